@@ -1,0 +1,32 @@
+PYTHON ?= python3
+BIN := $(CURDIR)/.venv/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
+MERGED := build/merged
+
+.PHONY: demo test lint clean
+
+demo: .venv/installed
+	"$(BIN)/vnalab" demo
+
+test: .venv/installed
+	"$(BIN)/pytest" -n auto
+
+# mypy and import-linter do not follow setuptools' package-dir, so they read a merged copy.
+lint: .venv/linters-installed
+	"$(BIN)/ruff" check .
+	"$(BIN)/ruff" format --check .
+	rm -rf $(MERGED)/vnalab && mkdir -p $(MERGED)
+	cp -Rp vnalab $(MERGED)/ && cp -Rp drivers sequences simulators $(MERGED)/vnalab/
+	cd $(MERGED) && "$(BIN)/mypy" --config-file ../../pyproject.toml vnalab
+	cd $(MERGED) && "$(BIN)/lint-imports" --config ../../pyproject.toml --no-cache
+
+clean:
+	rm -rf .venv build vnalab-demo *.egg-info
+
+.venv/installed: pyproject.toml
+	$(PYTHON) -m venv .venv
+	"$(BIN)/python" -m pip install --quiet --editable ".[test]"
+	touch $@
+
+.venv/linters-installed: .venv/installed
+	"$(BIN)/python" -m pip install --quiet --editable ".[lint]"
+	touch $@

@@ -1,0 +1,1 @@
+"""A solved calibration, its verdict and its file format."""

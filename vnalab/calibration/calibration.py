@@ -1,0 +1,143 @@
+"""A solved calibration, and the correction of devices with it."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import skrf
+
+from vnalab.calibration import vcal
+from vnalab.calibration.findings import Finding, Verdict, suspects_of, verdict_of
+from vnalab.errors import InputError
+from vnalab.files import PathLike
+from vnalab.quantities import show
+from vnalab.rf.arrays import Complex, Real
+from vnalab.rf.error_models import ErrorModel
+from vnalab.rf.grid import describe_difference, same_grid
+from vnalab.rf.touchstone import check_sweep
+from vnalab.rf.waves import Waves
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Calibration:
+    """Made by `Job.solve`, `calibrate` or `load_calibration`; the constructor is not public.
+
+    `switch_terms[f, i, j]` is a_i/b_i while port j drives, or None if the raw files were switch-corrected.
+    `z0` is the resistance written into corrected files; `reference_impedance` says what it stands for.
+    """
+
+    method: str
+    frequency: Real
+    error_terms: ErrorModel
+    switch_terms: Complex | None
+    z0: float
+    reference_plane: str
+    reference_impedance: str
+    findings: tuple[Finding, ...] = ()
+    provenance: Mapping[str, Any] = field(default_factory=dict)
+
+    def __repr__(self) -> str:
+        return f"<Calibration {self.method}, {len(self.frequency)} points, verdict {self.verdict}>"
+
+    @property
+    def ports(self) -> int:
+        return self.error_terms.ports
+
+    @property
+    def verdict(self) -> Verdict:
+        return verdict_of(self.findings)
+
+    @property
+    def suspects(self) -> tuple[str, ...]:
+        """The standards that the findings point at, likeliest first."""
+        return suspects_of(self.findings)
+
+    def apply(
+        self,
+        network: skrf.Network,
+        *,
+        a_waves: skrf.Network | None = None,
+        switch_corrected: bool = False,
+        port: int | None = None,
+    ) -> skrf.Network:
+        """Correct raw ratios b_i/a_j, using this calibration's switch terms.
+
+        With `a_waves`, `network` holds the b waves. With `port`, only that port's reflection is corrected.
+        """
+        for raw in (network, network if a_waves is None else a_waves):
+            if not isinstance(raw, skrf.Network):
+                raise InputError(f"expected an skrf.Network, not {type(raw).__name__}.")
+            check_sweep(raw.f, raw.s)
+            self._require_grid(raw.f)
+        if port is not None and not 1 <= port <= self.ports:
+            raise InputError(f"the calibration has no port {port}. Choose from 1 to {self.ports}.")
+        if a_waves is not None and a_waves.nports != network.nports:
+            raise InputError("the a and b waves have different port counts. Give the two files of one sweep.")
+        if network.nports != self.ports and (network.nports != 1 or port is None):
+            remedy = "Say which port it was measured at, with --port." if network.nports == 1 else ""
+            raise InputError(f"has {network.nports} port(s), but the calibration has {self.ports}. {remedy}")
+        if a_waves is not None:
+            waves = Waves(self.frequency, a_waves.s, network.s)
+        else:
+            has_terms = network.nports > 1 and not switch_corrected
+            waves = Waves.from_ratios(self.frequency, network.s, self.switch_terms if has_terms else None)
+        if port is None:
+            return self._as_network(self._correct(waves), network)
+        index = port - 1 if waves.ports > 1 else 0
+        with np.errstate(all="ignore"):
+            reflection = self.error_terms.correct_reflection(waves.ratios[:, index, index], port)
+        return self._as_network(reflection[:, None, None], network)
+
+    def save(self, path: PathLike) -> None:
+        """Write a .vcal file. An existing file is replaced whole or not at all."""
+        vcal.write(Path(path), self)
+
+    def report(self) -> dict[str, Any]:
+        """Everything but the arrays, ready for JSON."""
+        return {
+            "method": self.method,
+            "verdict": self.verdict,
+            "suspects": list(self.suspects),
+            "findings": [asdict(finding) for finding in self.findings],
+            "ports": self.ports,
+            "points": len(self.frequency),
+            "start_hz": float(self.frequency[0]),
+            "stop_hz": float(self.frequency[-1]),
+            "error_model": self.error_terms.kind,
+            "switch_terms": self.switch_terms is not None,
+            "z0": self.z0,
+            "reference_plane": self.reference_plane,
+            "reference_impedance": self.reference_impedance,
+            "provenance": dict(self.provenance),
+        }
+
+    def _require_grid(self, frequency: Real) -> None:
+        if not same_grid(self.frequency, frequency):
+            raise InputError(
+                f"{describe_difference(frequency, 'the calibration', self.frequency)}. "
+                "Error terms are never interpolated: measure and calibrate with the same sweep."
+            )
+
+    def _correct(self, waves: Waves) -> Complex:
+        with np.errstate(all="ignore"):
+            return self.error_terms.correct(waves)
+
+    def _as_network(self, s: Complex, raw: skrf.Network) -> skrf.Network:
+        if (broken := np.flatnonzero(~np.isfinite(s).all(axis=(1, 2)))).size:
+            place = show(self.frequency[broken[0]], "Hz")
+            raise InputError(f"the calibration gives no result at {place}. See its findings, and calibrate again.")
+        comments = [
+            f"Corrected by vnalab: {self.method} calibration of {self.provenance.get('solved', 'unknown date')}",
+            f"Reference plane: {self.reference_plane}",
+            f"Reference impedance: {self.reference_impedance}",
+            f"Calibration verdict: {self.verdict}",
+            *(f"Finding ({finding.severity}): {finding.message}" for finding in self.findings),
+        ]
+        text = "\n".join(" ".join(line.split()) for line in comments)
+        return skrf.Network(frequency=raw.frequency, s=s, z0=self.z0, name=raw.name, comments=text)
+
+
+def read_calibration(path: Path) -> Calibration:
+    return Calibration(**vcal.read(path))

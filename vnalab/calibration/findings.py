@@ -1,0 +1,46 @@
+"""Findings, and the verdict that they add up to."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from vnalab.rf.arrays import Mask, Real
+from vnalab.rf.grid import Band, bands, describe_bands
+
+Verdict = Literal["pass", "warn", "fail"]
+
+
+@dataclass(frozen=True)
+class Finding:
+    """A reason to distrust a calibration, with the standards and the frequencies (Hz) that it concerns."""
+
+    severity: Literal["warn", "fail"]
+    message: str
+    suspects: tuple[str, ...] = ()
+    bands: tuple[Band, ...] = ()
+
+
+def where(
+    frequency: Real,
+    affected: Mask,
+    message: str,
+    suspects: Sequence[str],
+    severity: Literal["warn", "fail"] = "warn",
+) -> list[Finding]:
+    """One finding if any point is affected, else none. The frequencies replace `{bands}` in the message."""
+    if not affected.any():
+        return []
+    stretches = bands(frequency, affected)
+    return [Finding(severity, message.replace("{bands}", describe_bands(stretches)), tuple(suspects), stretches)]
+
+
+def verdict_of(findings: Sequence[Finding]) -> Verdict:
+    if any(finding.severity == "fail" for finding in findings):
+        return "fail"
+    return "warn" if findings else "pass"
+
+
+def suspects_of(findings: Sequence[Finding]) -> tuple[str, ...]:
+    """Failures come first, and among equals the finding that points at the fewest standards."""
+    ranked = sorted(findings, key=lambda finding: (finding.severity != "fail", len(finding.suspects)))
+    return tuple(dict.fromkeys(name for finding in ranked for name in finding.suspects))

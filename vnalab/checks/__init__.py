@@ -1,0 +1,1 @@
+"""What decides whether a calibration can be trusted."""

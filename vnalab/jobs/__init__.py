@@ -1,0 +1,1 @@
+"""Measured standards, live or recorded, on their way to a solver."""

@@ -1,0 +1,112 @@
+"""A method matched to a kit: which standard plays which role, checked before anything is measured."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from difflib import get_close_matches
+
+from vnalab.errors import InputError, located
+from vnalab.kits.kit import Kit, Settings, Standard
+from vnalab.kits.responses import Response
+from vnalab.quantities import show
+from vnalab.rf.arrays import Real
+from vnalab.rf.grid import PRINTED_ROUNDING
+from vnalab.solvers.method import Method, Role
+from vnalab.solvers.methods import method_named
+
+
+class MissingStandard(InputError):
+    pass
+
+
+@dataclass(frozen=True, eq=False)
+class Recipe:
+    kit: Kit
+    method: Method
+    settings: Settings
+    roles: tuple[Role, ...]
+    standards: dict[str, Standard]
+
+    def check_band(self, frequency: Real) -> None:
+        """A response is never extrapolated."""
+        for role in self.roles:
+            standard = self.standards[role.name]
+            for key, response in (("definition", standard.definition), ("estimate", standard.estimate)):
+                for part in response.parts if response else ():
+                    low, high = part.band
+                    if frequency[0] < low * (1 - PRINTED_ROUNDING) or frequency[-1] > high * (1 + PRINTED_ROUNDING):
+                        raise InputError(
+                            f"{self.kit.origin}: standards.{standard.name}.{key}: {part.describe()} covers "
+                            f"{_span(low, high)}, but the sweep is {_span(frequency[0], frequency[-1])}. "
+                            f"It is never extrapolated: narrow the sweep, or give a wider {key}."
+                        )
+
+
+def choose_recipe(kit: Kit, method_name: str, measured: Collection[str] | None = None) -> Recipe:
+    """With `measured`, only the standards of those names are on offer."""
+    method = method_named(method_name)
+    with located(kit.origin):
+        for name in kit.methods:
+            with located(f"methods.{name}"):
+                method_named(name)
+        settings, in_kit = kit.for_method(method.name)
+        offered = {role: item for role, item in in_kit.items() if measured is None or item.name in measured}
+        roles = method.roles(offered)
+        if missing := [role.name for role in roles if role.name not in offered]:
+            spare = [name for name in offered if name not in (role.name for role in roles)]
+            raise MissingStandard(_missing_message(method, missing, spare, in_kit))
+        for role in roles:
+            with located(f"standards.{offered[role.name].name}"):
+                _check_role(method, role, offered[role.name])
+    return Recipe(kit, method, settings, tuple(roles), {role.name: offered[role.name] for role in roles})
+
+
+def _missing_message(method: Method, missing: list[str], spare: list[str], in_kit: dict[str, Standard]) -> str:
+    first = missing[0]
+    if first in in_kit:
+        names = ", ".join(in_kit[role].name if role in in_kit else role for role in missing)
+        return f"method {method.name} needs a measurement of: {names}. Measure what is missing, or choose another method."
+    remedy = f"Add [standards.{first}]"
+    if close := get_close_matches(first, spare, n=1, cutoff=0.75) or [n for n in spare if n.lower() == first]:
+        remedy += f", or rename '{close[0]}' if that is the one"
+    return f"method {method.name} needs a standard that is missing: {', '.join(missing)}. {remedy}."
+
+
+def _check_role(method: Method, role: Role, standard: Standard) -> None:
+    if role.needs and getattr(standard, role.needs) is None:
+        raise InputError(f"method {method.name} needs its {role.needs}. Add {role.needs} = {_example(role)}.")
+    if role.ports == "one" and standard.port is None:
+        raise InputError("it counts at one port only. Add port = 1 or port = 2.")
+    if role.ports == "both" and standard.port is not None:
+        raise InputError(f"method {method.name} needs it at both ports. Remove its port.")
+    if standard.port not in (None, 1, 2):
+        raise InputError(f"there is no port {standard.port}. Use 1 or 2.")
+    if role.needs == "definition" and standard.definition and standard.definition.has_fit and not role.can_fit:
+        raise InputError(f"method {method.name} cannot fit it. Give the values, and remove fit.")
+    for key, response in (("definition", standard.definition), ("estimate", standard.estimate)):
+        if response:
+            with located(key):
+                _check_shape(role, response)
+
+
+def _check_shape(role: Role, response: Response) -> None:
+    if role.transmits:
+        if len(response.parts) > 1 or response.parts[0].ports != 2:
+            raise InputError(f"the {role.name} is a two-port. Give one .s2p file or a model of type line.")
+    elif len(response.parts) > 2 or any(part.ports > 2 for part in response.parts):
+        raise InputError("it has more than two ports. Give one response, or one for each of the two ports.")
+    elif any(getattr(part, "type", None) == "line" for part in response.parts):
+        raise InputError(f"the {role.name} is not a line. Use type open, short or load, with a delay.")
+
+
+def _example(role: Role) -> str:
+    if role.needs == "length":
+        return '"450 um"'
+    if role.transmits:
+        return '{ type = "line", delay = "1 ps" }'
+    if role.name == "match":
+        return '{ type = "load", r = "50 ohm" }'
+    return '{ type = "short" }' if role.name == "short" else '{ type = "open" }'
+
+
+def _span(low: float, high: float) -> str:
+    return f"{show(low, 'Hz', 6)} to {show(high, 'Hz', 6)}"

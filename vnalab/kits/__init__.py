@@ -1,0 +1,1 @@
+"""What is known of the standards: kit files and response models."""

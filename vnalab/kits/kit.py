@@ -1,0 +1,165 @@
+"""Kit files: what is known of each standard, and where it lies. A job file is a kit with measurements."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from vnalab.errors import InputError, did_you_mean, located
+from vnalab.files import Folder, PathLike, read_bytes
+from vnalab.kits.responses import Response, parse_response
+from vnalab.quantities import FARAD, Length, Resistance, Unit, parse
+from vnalab.tables import Raw, Table, parse_toml, validate
+
+KIT_VERSION = 1
+
+_PER_LENGTH = [
+    Unit(f"F/{name}", FARAD.prefixes, "150 pF/m", 1 / metres)
+    for name, metres in {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6}.items()
+]
+CapacitancePerLength = Annotated[float, BeforeValidator(lambda text: parse(text, *_PER_LENGTH))]
+
+
+class Settings(Table):
+    """What a method needs to know beside its standards."""
+
+    z0: Annotated[Resistance, Field(gt=0)] = 50.0
+    reference_plane: str | None = None
+    eps_eff: Annotated[float, Field(gt=0)] | None = None
+    plane_shift: Length = 0.0
+    line_impedance: Annotated[Resistance, Field(gt=0)] | None = None
+    line_capacitance: Annotated[CapacitancePerLength, Field(gt=0)] | None = None
+    terms: Literal[8, 12] | None = None
+
+    @model_validator(mode="after")
+    def _one_line_impedance(self) -> Self:
+        if self.line_impedance and self.line_capacitance:
+            raise ValueError("line_impedance and line_capacitance both fix the lines' impedance. Keep one")
+        return self
+
+
+class Structure(Table):
+    """Something on the substrate that the probes can land on."""
+
+    position: tuple[Length, Length] | None = None
+    spacing: Annotated[Length, Field(ge=0)] | None = None
+    note: str = ""
+
+
+class _StandardTable(Structure):
+    measured: Any = None
+    definition: Any = None
+    estimate: Any = None
+    port: Annotated[int, Field(ge=1, strict=True)] | None = None
+    length: Annotated[Length, Field(ge=0)] | None = None
+
+
+class _MethodTable(Settings):
+    use: dict[str, str] = Field(default_factory=dict)
+    standards: dict[str, Raw] = Field(default_factory=dict)
+
+
+class _KitFile(Settings):
+    name: str = ""
+    site: str = "calibration"
+    method: str | None = None
+    switch_terms: Any = None
+    standards: dict[str, Raw]
+    methods: dict[str, Raw] = Field(default_factory=dict)
+    devices: dict[str, Structure] = Field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
+class Standard:
+    """`name` is the structure's own. The role that it plays in a method may have another."""
+
+    name: str
+    definition: Response | None
+    estimate: Response | None
+    port: int | None
+    length: float | None
+    structure: Structure
+    table: Raw
+
+
+class Kit:
+    def __init__(self, tables: Raw, folder: Folder, origin: str, content: bytes = b"") -> None:
+        self.origin = origin
+        self.content = content
+        self.folder = folder
+        with located(origin):
+            file = validate(_KitFile, tables)
+            self._settings = _settings_in(tables)
+            self._methods = {name.lower(): table for name, table in file.methods.items()}
+            self.standards = {
+                name: self._standard(name, table, f"standards.{name}") for name, table in file.standards.items()
+            }
+            self._by_method = {name: self._resolve(name, table) for name, table in self._methods.items()}
+            self._plain = validate(Settings, self._settings), self.standards
+        self.site, self.devices = file.site, file.devices
+        self.method, self.switch_terms = file.method, file.switch_terms
+
+    @classmethod
+    def parse(cls, content: bytes, folder: Folder, origin: str) -> "Kit":
+        with located(origin):
+            tables = parse_toml(content, KIT_VERSION)
+        return cls(tables, folder, origin, content)
+
+    @property
+    def methods(self) -> list[str]:
+        """The methods that have a table of their own."""
+        return list(self._methods)
+
+    def for_method(self, method: str) -> tuple[Settings, dict[str, Standard]]:
+        """The settings that hold for a method, and the standards on offer to it by role."""
+        return self._by_method.get(method, self._plain)
+
+    def settings_as_written(self, method: str) -> Raw:
+        return self._settings | _settings_in(self._methods.get(method, {}))
+
+    def structure(self, name: str) -> Structure:
+        structures = {key: standard.structure for key, standard in self.standards.items()} | self.devices
+        if name not in structures:
+            raise InputError(f"{self.origin} has no device '{name}'. {did_you_mean(name, structures)}")
+        return structures[name]
+
+    def _resolve(self, method: str, table: Raw) -> tuple[Settings, dict[str, Standard]]:
+        at = f"methods.{method}"
+        own = validate(_MethodTable, table, at)
+        offered = {name: item for name, item in self.standards.items() if name not in own.use.values()}
+        for role, name in own.use.items():
+            if name not in self.standards:
+                remedy = did_you_mean(name, self.standards)
+                raise InputError(f"{at}.use.{role}: there is no standard '{name}'. {remedy}")
+            offered[role] = self.standards[name]
+        for role, changes in own.standards.items():
+            if role not in offered:
+                raise InputError(f"{at}.standards: there is no '{role}'. {did_you_mean(role, offered)}")
+            changed = offered[role].table | _lowered(changes)
+            offered[role] = self._standard(offered[role].name, changed, f"{at}.standards.{role}")
+        return validate(Settings, self.settings_as_written(method), at), offered
+
+    def _standard(self, name: str, written: Raw, at: str) -> Standard:
+        table = validate(_StandardTable, written, at)
+        definition, estimate = (
+            None if response is None else parse_response(response, self.folder, f"{at}.{key}")
+            for key, response in (("definition", table.definition), ("estimate", table.estimate))
+        )
+        if estimate and estimate.has_fit:
+            raise InputError(f"{at}.estimate: an estimate is never fitted. Put fit in the definition.")
+        return Standard(name, definition, estimate or definition, table.port, table.length, table, _lowered(written))
+
+
+def read_kit(path: PathLike) -> Kit:
+    path = Path(path)
+    return Kit.parse(read_bytes(path), Folder(path.parent), str(path))
+
+
+def _lowered(table: Mapping[str, Any]) -> Raw:
+    return {key.lower(): value for key, value in table.items()}
+
+
+def _settings_in(table: Mapping[str, Any]) -> Raw:
+    return {key: value for key, value in _lowered(table).items() if key in Settings.model_fields}

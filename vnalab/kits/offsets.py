@@ -1,0 +1,78 @@
+"""Offset lines and their loss, in the forms and units that kit vendors use."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from vnalab.quantities import DECIBEL, Unit, parse, split
+from vnalab.rf.arrays import Complex, Real
+
+DB_PER_NEPER = 20 / np.log(10)
+
+_EXAMPLE = '0.04 dB", "2.2 Gohm/s" or "0.004 dB/sqrt(GHz)'
+_KEYSIGHT_POLYNOMIALS = {
+    **{"c": "e-15 F", "c1": "e-27 F/Hz", "c2": "e-36 F/Hz2", "c3": "e-45 F/Hz3"},
+    **{"l": "e-12 H", "l1": "e-24 H/Hz", "l2": "e-33 H/Hz2", "l3": "e-42 H/Hz3"},
+}
+_RS_POLYNOMIALS = {
+    **{"c": " fF", "c1": " fF/GHz", "c2": " fF/GHz2", "c3": " fF/GHz3"},
+    **{"l": " pH", "l1": " pH/GHz", "l2": " pH/GHz2", "l3": " pH/GHz3"},
+}
+_RS_OFFSET = {"length": " mm", "loss": " dB/sqrt(GHz)"}
+_DATA_SHEET_UNITS = {
+    "keysight": _KEYSIGHT_POLYNOMIALS | {"delay": " ps", "loss": " Gohm/s"},
+    "rs": _RS_POLYNOMIALS | _RS_OFFSET,
+    "anritsu": _KEYSIGHT_POLYNOMIALS | _RS_OFFSET,
+}
+
+
+@dataclass(frozen=True)
+class Loss:
+    value: float
+    unit: Literal["dB", "ohm/s", "dB/sqrt(GHz)"]
+
+
+def parse_loss(text: object) -> Loss:
+    number, written = split(text, _EXAMPLE)
+    if float(number) < 0:
+        raise ValueError(f"{text!r} is a gain. Write a loss as a positive number")
+    spelt = f"{number} {written.replace('√GHz', 'sqrt(GHz)')}"
+    if written.lower().endswith("/s"):
+        return Loss(parse(spelt, Unit("ohm/s", "kMG", _EXAMPLE)), "ohm/s")
+    if "/" in written:
+        return Loss(parse(spelt, Unit("dB/sqrt(GHz)", "", _EXAMPLE)), "dB/sqrt(GHz)")
+    return Loss(parse(spelt, DECIBEL), "dB")
+
+
+def in_vendor_units(table: dict[str, Any]) -> dict[str, Any]:
+    """Give each bare number the unit of the data sheet that `units` names."""
+    units = _DATA_SHEET_UNITS.get(str(table.get("units")), {})
+    spelt = {
+        key: np.format_float_positional(value, trim="-") + units[key]
+        for key, value in table.items()
+        if key in units and type(value) in (int, float)
+    }
+    in_air = {"eps_eff": 1.0} if "length" in units and "length" in table else {}
+    return in_air | table | spelt
+
+
+def offset_line(
+    frequency: Real, delay: float, z0: float, loss: Loss | None, loss_frequency: float | None
+) -> tuple[Complex, Complex]:
+    """γ·length and characteristic impedance. A negative delay takes a line away, loss included."""
+    omega = 2 * np.pi * frequency
+    lossless, impedance = 1j * omega * delay, np.full(frequency.shape, z0, complex)
+    if loss is None:
+        return lossless, impedance
+    if loss.unit == "dB":
+        growth = np.sqrt(frequency / loss_frequency) if loss_frequency else 1.0
+        return lossless + np.copysign(loss.value / DB_PER_NEPER, delay) * growth, impedance
+    if delay == 0:
+        return lossless, impedance
+    ohms_per_second = loss.value if loss.unit == "ohm/s" else loss.value * z0 / (DB_PER_NEPER * abs(delay))
+    # Skin effect: a series resistance with as much internal reactance, and no shunt conductance.
+    resistance = ohms_per_second * np.sqrt(frequency / 1e9)
+    ratio = np.divide(resistance, omega * z0, out=np.zeros(frequency.shape), where=frequency > 0)
+    stretch = np.sqrt(1 + (1 - 1j) * ratio)
+    return lossless * stretch, impedance * stretch

@@ -1,0 +1,121 @@
+"""A standard's response: a circuit model, a file, or one of either per port."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import skrf
+from scipy.interpolate import CubicSpline
+
+from vnalab.errors import InputError, located
+from vnalab.files import Folder
+from vnalab.kits.models import Model
+from vnalab.rf.arrays import Complex, Real
+from vnalab.rf.grid import same_grid
+from vnalab.rf.touchstone import check_sweep, read_touchstone
+from vnalab.tables import Table, validate
+
+
+@dataclass(frozen=True, eq=False)
+class Tabulated:
+    name: str
+    data: skrf.Network
+    fit: tuple[str, ...] = ()
+
+    @property
+    def ports(self) -> int:
+        return int(self.data.nports)
+
+    @property
+    def band(self) -> tuple[float, float]:
+        return float(self.data.f[0]), float(self.data.f[-1])
+
+    @cached_property
+    def travel_time(self) -> float:
+        """The group delay of the strongest entry."""
+        if len(self.data.f) < 2:
+            return 0.0
+        traces = self.data.s.reshape(len(self.data.f), -1)
+        strongest = traces[:, np.abs(traces).sum(axis=0).argmax()]
+        turns = np.angle(strongest[1:] * strongest[:-1].conj()) / (2 * np.pi)
+        return float(abs(np.median(turns / np.diff(self.data.f))))
+
+    def s(self, frequency: Real, z0: float) -> Complex:
+        data = self.data
+        if np.any(data.z0 != z0):
+            data = data.copy()
+            data.renormalize(z0)
+        if same_grid(frequency, data.f):
+            return np.asarray(data.s)
+        return np.asarray(CubicSpline(data.f, data.s)(np.clip(frequency, *self.band)))
+
+    def describe(self) -> str:
+        return self.name
+
+
+Single = Model | Tabulated
+
+
+@dataclass(frozen=True, eq=False)
+class Response:
+    """`parts` holds one response, or one per port."""
+
+    parts: tuple[Single, ...]
+
+    def at_port(self, port: int) -> Single:
+        return self.parts[port - 1 if len(self.parts) > 1 else 0]
+
+    def reflection(self, port: int, frequency: Real, z0: float) -> Complex:
+        part = self.at_port(port)
+        index = port - 1 if part.ports > 1 else 0
+        return part.s(frequency, z0)[:, index, index]
+
+    def matrix(self, frequency: Real, z0: float, ports: int = 2) -> Complex:
+        """The whole S-matrix. One-port responses stand side by side, with nothing between them."""
+        if len(self.parts) == 1 and self.parts[0].ports == ports:
+            return self.parts[0].s(frequency, z0)
+        reflections = [self.reflection(port, frequency, z0) for port in range(1, ports + 1)]
+        return np.asarray(np.stack(reflections, axis=-1)[..., None] * np.eye(ports))
+
+    @property
+    def travel_time(self) -> float:
+        """How long a wave spends in the standard, which bounds how wrong an estimate's phase can be."""
+        return max(part.travel_time for part in self.parts)
+
+    @property
+    def has_fit(self) -> bool:
+        return any(part.fit for part in self.parts)
+
+    def describe(self) -> str:
+        return " and ".join(part.describe() for part in self.parts)
+
+
+class _FileTable(Table):
+    file: str
+
+
+def parse_response(written: object, folder: Folder, at: str) -> Response:
+    """From a TOML table, an `skrf.Network`, or a list of them."""
+    if not isinstance(written, list | tuple):
+        return Response((_parse_single(written, folder, at),))
+    if not written:
+        raise InputError(f"{at}: the list is empty. Give one response per port.")
+    return Response(tuple(_parse_single(part, folder, f"{at}[{n}]") for n, part in enumerate(written, 1)))
+
+
+def _parse_single(written: object, folder: Folder, at: str) -> Single:
+    if isinstance(written, skrf.Network):
+        with located(at):
+            check_sweep(written.f, written.s)
+        return Tabulated(f"network {written.name or 'without a name'}", written)
+    if not isinstance(written, Mapping):
+        raise InputError(f'{at}: expected a table such as {{ file = "x.s1p" }} or {{ type = "open" }}.')
+    if "file" not in map(str.lower, written):
+        return validate(Model, written, at)
+    name = validate(_FileTable, written, at).file
+    with located(at):
+        data = read_touchstone(folder.path(name), folder.read(name))
+        if np.any(data.z0.real <= 0):
+            raise InputError(f"{name} states a reference resistance of zero. Correct its option line.")
+    return Tabulated(f"file {name}", data)

@@ -1,0 +1,89 @@
+"""Quantities with units, as people type them: "19 ps", "250 µm", "50 Ω"."""
+
+import math
+import re
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import Annotated
+
+from pydantic import BeforeValidator
+from quantiphy import Quantity
+
+_NUMBER_AND_UNIT = re.compile(r"([+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][+-]?\d{1,3})?)\s*(.*)", re.DOTALL | re.ASCII)
+_THOUSANDS_OR_DECIMAL = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+_SPELLINGS = str.maketrans({"µ": "u", "μ": "u", "\u03a9": "ohm", "\u2126": "ohm", "²": "2", "³": "3", "^": ""})
+
+
+@dataclass(frozen=True)
+class Unit:
+    """A unit, and the prefixes that make sense for it. No two differ by case alone, so case is free."""
+
+    symbol: str
+    prefixes: str
+    example: str
+    scale: float = 1.0
+
+    def convert(self, number: str, written: str) -> float | None:
+        for prefix in ("", *self.prefixes):
+            if written.lower() == (prefix + self.symbol).lower():
+                # Shifting the decimal point keeps "0.1 GHz" exact, where multiplying floats would not.
+                shift = round(math.log10(Quantity("1" + prefix)))
+                return float(Decimal(number).scaleb(shift)) * self.scale
+        return None
+
+
+HERTZ = Unit("Hz", "kMGT", "10 GHz")
+SECOND = Unit("s", "munpf", "19 ps")
+METRE = Unit("m", "cmun", "250 um")
+OHM = Unit("ohm", "k", "50 ohm")
+FARAD = Unit("F", "unpfa", "10 fF")
+HENRY = Unit("H", "unpf", "5 pH")
+DBM = Unit("dBm", "", "-10 dBm")
+DECIBEL = Unit("dB", "", "0.1 dB")
+DEGREE = Unit("deg", "", "0.5 deg")
+
+
+def split(text: object, example: str) -> tuple[str, str]:
+    """The number and the unit of a quantity, each in one spelling."""
+    if isinstance(text, bool) or not isinstance(text, str | int | float):
+        raise ValueError(f'expected a quantity such as "{example}"')
+    match = _NUMBER_AND_UNIT.fullmatch(str(text).strip().replace("−", "-"))
+    if not match:
+        raise ValueError(f'{text!r} is not a quantity. Write it like "{example}"')
+    if _THOUSANDS_OR_DECIMAL.fullmatch(match[1]):
+        raise ValueError(f"the comma in {text!r} could mark decimals or thousands. Use a point, or no comma")
+    unit = "".join(match[2].translate(_SPELLINGS).split()).replace("°", "deg")
+    return match[1].replace(",", "."), re.sub(r"(?i)ohms", "ohm", unit)
+
+
+def parse(text: object, *units: Unit) -> float:
+    """The value in SI units. Only zero and ohms may go without a unit: a bare 19 could be any scale."""
+    number, written = split(text, units[0].example)
+    if not written and (float(number) == 0 or units[0] is OHM):
+        written = units[0].symbol
+    for unit in units:
+        value = unit.convert(number, written)
+        if value is not None:
+            if not math.isfinite(value):
+                raise ValueError(f"{text!r} is too large. Check the exponent")
+            return value
+    fault = "has the wrong unit" if written else "has no unit"
+    raise ValueError(f'{text!r} {fault}. Write it like "{units[0].example}"')
+
+
+def parse_length(text: object) -> float:
+    return parse(text, METRE, Unit("mil", "", "10 mil", 25.4e-6), Unit("in", "", "1 in", 25.4e-3))
+
+
+def show(value: float, unit: str, digits: int = 4) -> str:
+    return str(Quantity(float(value), unit).render(prec=digits - 1))
+
+
+Frequency = Annotated[float, BeforeValidator(lambda text: parse(text, HERTZ))]
+Duration = Annotated[float, BeforeValidator(lambda text: parse(text, SECOND))]
+Length = Annotated[float, BeforeValidator(lambda text: parse_length(text))]
+Resistance = Annotated[float, BeforeValidator(lambda text: parse(text, OHM))]
+Capacitance = Annotated[float, BeforeValidator(lambda text: parse(text, FARAD))]
+Inductance = Annotated[float, BeforeValidator(lambda text: parse(text, HENRY))]
+Power = Annotated[float, BeforeValidator(lambda text: parse(text, DBM))]
+Degrees = Annotated[float, BeforeValidator(lambda text: parse(text, DEGREE))]

@@ -1,0 +1,1 @@
+"""Raw waves, frequency grids, error models and Touchstone files."""

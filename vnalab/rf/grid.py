@@ -1,0 +1,55 @@
+"""Comparing and describing frequency grids."""
+
+import numpy as np
+
+from vnalab.quantities import show
+from vnalab.rf.arrays import Mask, Real
+
+Band = tuple[float, float]
+
+PRINTED_ROUNDING = 1e-5
+
+
+def same_grid(first: Real, second: Real) -> bool:
+    """True if the grids differ by no more than the rounding of a printed file."""
+    if first.shape != second.shape:
+        return False
+    return np.array_equal(first, second) or not _differing(first, second).any()
+
+
+def _differing(first: Real, second: Real) -> Mask:
+    tolerance = PRINTED_ROUNDING * first
+    if len(first) > 1:
+        tolerance = np.minimum(tolerance, 0.05 * np.abs(np.gradient(first)))
+    return np.abs(first - second) > tolerance
+
+
+def describe_grid(frequency: Real) -> str:
+    if len(frequency) == 1:
+        return f"1 point at {show(frequency[0], 'Hz')}"
+    return f"{len(frequency)} points from {show(frequency[0], 'Hz')} to {show(frequency[-1], 'Hz')}"
+
+
+def describe_difference(grid: Real, other_name: str, other: Real) -> str:
+    """How a grid differs from another, to follow its owner's name in a message."""
+    if describe_grid(grid) != describe_grid(other):
+        return f"has {describe_grid(grid)}, but {other_name} has {describe_grid(other)}"
+    point = int(np.argmax(_differing(grid, other)))
+    ours, theirs = show(grid[point], "Hz", 9), show(other[point], "Hz", 9)
+    return f"has point {point + 1} at {ours}, but {other_name} has it at {theirs}"
+
+
+def bands(frequency: Real, where: Mask) -> tuple[Band, ...]:
+    """The first and last frequency of each unbroken stretch of `where`."""
+    edges = np.flatnonzero(np.diff(where, prepend=False, append=False))
+    return tuple((float(frequency[first]), float(frequency[after - 1])) for first, after in edges.reshape(-1, 2))
+
+
+def describe_bands(stretches: tuple[Band, ...], most: int = 4) -> str:
+    words = [
+        show(low, "Hz") if low == high else f"{show(low, 'Hz')} to {show(high, 'Hz')}"
+        for low, high in stretches[:most]
+    ]
+    if len(stretches) > most:
+        words.append(f"and {len(stretches) - most} more up to {show(stretches[-1][1], 'Hz')}")
+    return ", ".join(words)

@@ -1,0 +1,53 @@
+"""Raw waves: the one type in which live and recorded measurements reach a solver."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from vnalab.rf.arrays import Complex, Real, diagonal, divide
+
+
+@dataclass(frozen=True, eq=False)
+class Waves:
+    """`a[f, i, j]` and `b[f, i, j]` are the waves at port i while port j drives.
+
+    A factor common to one column of both, such as the source's phase, changes nothing.
+    """
+
+    frequency: Real
+    a: Complex
+    b: Complex
+
+    @classmethod
+    def from_ratios(cls, frequency: Real, ratios: Complex, switch_terms: Complex | None = None) -> "Waves":
+        """From b_i/a_j and a_i/b_i. Without switch terms the ratios count as switch-corrected."""
+        identity = np.eye(ratios.shape[-1], dtype=complex)
+        if switch_terms is None:
+            return cls(frequency, np.broadcast_to(identity, ratios.shape), ratios)
+        return cls(frequency, np.where(identity == 1, identity, switch_terms * ratios), ratios)
+
+    @property
+    def ports(self) -> int:
+        return int(self.b.shape[-1])
+
+    @cached_property
+    def s(self) -> Complex:
+        """The switch-corrected raw S-parameters, B·A⁻¹."""
+        return divide(self.b, self.a)
+
+    @property
+    def ratios(self) -> Complex:
+        """b_i/a_j: what an analyzer shows as S-parameters with correction off."""
+        return self.b / diagonal(self.a)[:, None, :]
+
+    @property
+    def has_switch_terms(self) -> bool:
+        return bool(self.a[:, ~np.eye(self.ports, dtype=bool)].any())
+
+    @property
+    def switch_terms(self) -> Complex:
+        """a_i/b_i off the diagonal. Only a standard that transmits gives more than noise over noise."""
+        known = (self.b != 0) & ~np.eye(self.ports, dtype=bool)
+        terms: Complex = np.divide(self.a, self.b, out=np.zeros(self.b.shape, complex), where=known)
+        return terms

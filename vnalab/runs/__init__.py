@@ -1,0 +1,1 @@
+"""Runs on disk: every touchdown's raw waves, with the files that the run was made from."""

@@ -1,0 +1,1 @@
+"""Walks a chuck or an operator through a sequence of placements."""

@@ -1,0 +1,1 @@
+"""The calibration methods. Each works on whole sweeps."""

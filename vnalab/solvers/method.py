@@ -1,0 +1,90 @@
+"""What every method is given, and what it returns."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+from vnalab.calibration.findings import Finding
+from vnalab.kits.kit import Settings, Standard
+from vnalab.kits.responses import Response
+from vnalab.quantities import show
+from vnalab.rf.arrays import Complex, Real
+from vnalab.rf.error_models import ErrorModel
+from vnalab.rf.waves import Waves
+
+
+@dataclass(frozen=True)
+class Role:
+    """A part that a standard plays in a method.
+
+    `ports` says whether it is measured at both, at the one that its `port` names, or either way.
+    Loads of one `group` must differ from each other.
+    """
+
+    name: str
+    needs: Literal["definition", "estimate", "length"] | None = None
+    transmits: bool = False
+    ports: Literal["both", "one", "either"] = "both"
+    group: str | None = None
+    can_fit: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Readings:
+    """Measured standards by role, on one frequency grid. Live and recorded data look the same here."""
+
+    frequency: Real
+    settings: Settings
+    standards: Mapping[str, Standard]
+    waves: Mapping[str, Waves]
+
+    def raw(self, role: str) -> Complex:
+        return self.waves[role].s
+
+    def reading(self, role: str, port: int) -> Complex:
+        return self.raw(role)[..., port - 1, port - 1]
+
+    def ports(self, role: str) -> tuple[int, ...]:
+        port = self.standards[role].port
+        return (1, 2) if port is None else (port,)
+
+    def definition(self, role: str) -> Response:
+        definition = self.standards[role].definition
+        assert definition is not None, "a job checks each role's needs before it solves"
+        return definition
+
+    def estimate(self, role: str) -> Response:
+        estimate = self.standards[role].estimate
+        assert estimate is not None, "a job checks each role's needs before it solves"
+        return estimate
+
+    def reflection(self, response: Response, port: int) -> Complex:
+        return response.reflection(port, self.frequency, self.settings.z0)
+
+    def matrix(self, response: Response) -> Complex:
+        return response.matrix(self.frequency, self.settings.z0)
+
+    def defined_by(self, *roles: str) -> str:
+        return "; ".join(f"{role} is {self.definition(role).describe()}" for role in roles)
+
+    def impedance_from(self, *roles: str) -> str:
+        return f"{show(self.settings.z0, 'ohm')}, given that {self.defined_by(*roles)}"
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """`plane` and `impedance` say in words what the definitions have made the reference."""
+
+    error_terms: ErrorModel
+    plane: str
+    impedance: str
+    findings: list[Finding] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Method:
+    """`roles` picks from the standards on offer, and also lists those that are needed but absent."""
+
+    name: str
+    roles: Callable[[Mapping[str, Standard]], list[Role]]
+    solve: Callable[[Readings], Solution]

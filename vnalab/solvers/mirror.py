@@ -1,0 +1,107 @@
+"""The step that SRM, LRRM, TRM and the crosstalk method share: from a line and symmetric loads to A.
+
+With a known line, put J = T·P. Seen through the error box it becomes G = A·J·A⁻¹, which symmetric loads
+reveal without being known. G fixes two of A's three degrees of freedom (for a flush thru: the readings of an
+ideal open and short), and the match fixes the third.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from vnalab.calibration.findings import Finding
+from vnalab.rf.arrays import Complex
+from vnalab.solvers.method import Readings
+from vnalab.solvers.mobius import Mobius, Point, columns, gap, point, quadratic_roots
+from vnalab.solvers.roots import Evidence, choose_root
+
+
+@dataclass(frozen=True, eq=False)
+class Mirror:
+    """`image` is the traceless part of G, scaled exactly as that of `line`, J. `across` is M·P."""
+
+    line: Mobius
+    across: Mobius
+    image: Mobius
+
+    def reading_map(self, port: int, load: Complex, reading: Complex) -> Mobius:
+        """A·J = G·A, so if A takes the load p to its reading q, it also takes J·p to G·q."""
+        image = self.image
+        if port == 2:
+            image = (self.across.inverse @ image @ self.across).scaled(1 / self.across.det)
+        p, q = point(load), point(reading)
+        return columns(q, image.move(q)) @ columns(p, self.line.traceless.move(p)).inverse
+
+    def reading_maps(self, readings: Readings, matches: dict[int, Complex]) -> tuple[Mobius, Mobius]:
+        """Both ports' maps. A port without a match of its own gets its map through the line."""
+        maps = {port: self.reading_map(port, load, readings.reading("match", port)) for port, load in matches.items()}
+        if 2 not in maps:
+            maps[2] = self.across.inverse @ maps[1] @ self.line
+        if 1 not in maps:
+            maps[1] = self.across @ maps[2] @ self.line.inverse
+        return maps[1], maps[2]
+
+
+def images_from_symmetry(line: Mobius, across: Mobius, symmetry: Mobius) -> tuple[Mobius, Mobius]:
+    """Both candidates for G, from H, the map between the two ports' readings of any one load.
+
+    These are the two orders of the eigenvectors in equations 17 to 21 of the SRM paper.
+    """
+    image = (across @ symmetry.inverse).traceless
+    scale = np.sqrt(line.traceless.det / image.det)
+    return image.scaled(scale), image.scaled(-scale)
+
+
+def images_from_reflects(
+    line: Mobius, across: Mobius, pairs: Sequence[tuple[Complex, Complex]]
+) -> tuple[Mobius, Mobius]:
+    """Both candidates for G, from two symmetric reflects' readings at (port 1, port 2).
+
+    G takes each port-1 reading to the transformed port-2 reading. That leaves the family G₀ + t·G₁, in which
+    G has J's trace and determinant. Writing t = u·trace J keeps the two roots apart for a symmetric line,
+    where the trace is 0.
+    """
+    (p1, q1), (p2, q2) = ((point(first), across.move(point(second))) for first, second in pairs)
+    one, other = _projector(q1, p2), _projector(q2, p1)
+    norm = np.abs(one.trace) ** 2 + np.abs(other.trace) ** 2
+    g0 = _combine(one, other.trace, other, -one.trace)
+    g1 = _combine(one, np.conj(one.trace) / norm, other, np.conj(other.trace) / norm)
+    mixed = g0.a * g1.d + g0.d * g1.a - g0.b * g1.c - g0.c * g1.b
+    roots = quadratic_roots(line.det - line.trace**2 * g1.det, -line.trace * mixed, -g0.det)
+    first, second = (_combine(g0, w / u, g1, line.trace).traceless for u, w in roots)
+    return first, second
+
+
+def _projector(onto: Point, null: Point) -> Mobius:
+    """The matrix that takes `null` to zero and every other point to `onto`."""
+    x, y = gap((1.0, 0.0), null), gap((0.0, 1.0), null)
+    return Mobius(onto[0] * x, onto[0] * y, onto[1] * x, onto[1] * y)
+
+
+def _combine(x: Mobius, x_weight: Complex, y: Mobius, y_weight: Complex) -> Mobius:
+    return Mobius(*(p * x_weight + q * y_weight for p, q in zip(x, y, strict=True)))
+
+
+def choose_mirror(
+    readings: Readings, line: Mobius, across: Mobius, images: tuple[Mobius, Mobius], reflects: Sequence[str]
+) -> tuple[Mirror, list[Finding]]:
+    """The candidate under which the reflects resemble their estimates."""
+    port = readings.ports("match")[0]
+    match = readings.reflection(readings.definition("match"), port)
+    first, second = (
+        Mirror(line, across, image).reading_map(port, match, readings.reading("match", port)).inverse
+        for image in images
+    )
+    evidence = [
+        Evidence(
+            role,
+            first(readings.reading(role, port)),
+            second(readings.reading(role, port)),
+            readings.reflection(readings.estimate(role), port),
+            readings.estimate(role).travel_time,
+        )
+        for role in reflects
+    ]
+    use_second, findings = choose_root(readings.frequency, evidence)
+    return Mirror(line, across, images[0].unless(use_second, images[1])), findings

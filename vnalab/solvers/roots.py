@@ -1,0 +1,115 @@
+"""Choosing between two roots by following them across the sweep.
+
+An estimate's phase error grows with frequency, so the root nearest to it is the wrong one wherever that
+error passes 90°. The ratio of result to estimate, though, turns smoothly. It is anchored at the low end,
+where the estimate is best, and followed upwards.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.ndimage import median_filter, uniform_filter1d
+
+from vnalab.calibration.findings import Finding, where
+from vnalab.rf.arrays import Complex, Mask, Real, finite_or_zero
+
+# How wrong an estimate's delay is allowed to be, and the phase error beyond which a choice is a guess.
+DELAY_TOLERANCE = 0.15
+DOUBTFUL_PHASE = np.radians(70)
+_WINDOW = 7
+_LOST_TRACK = np.radians(50)
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """What one standard would be under either root, and roughly what it is."""
+
+    name: str
+    first: Complex
+    second: Complex
+    estimate: Complex
+    travel_time: float
+
+
+def choose_root(frequency: Real, evidence: Sequence[Evidence]) -> tuple[Mask, list[Finding]]:
+    """Where the second root is the right one, and any doubt about it."""
+    leans = [_lean(item) for item in evidence]
+    followed = [_follow(frequency, lean, item) for lean, item in zip(leans, evidence, strict=True)]
+    votes = [(lean * np.exp(-1j * phase)).real for lean, (phase, _) in zip(leans, followed, strict=True)]
+    trusted = [vote for vote, (_, doubts) in zip(votes, followed, strict=True) if not doubts]
+    counted = np.array(trusted or votes)
+    findings = [] if trusted else followed[0][1]
+    findings += where(
+        frequency,
+        (counted.max(axis=0) > 0.3) & (counted.min(axis=0) < -0.3),
+        f"{' and '.join(item.name for item in evidence)}: their estimates favour opposite roots at {{bands}}. "
+        "Check that each estimate and each file belongs to its standard.",
+        [item.name for item in evidence],
+    )
+    return counted.sum(axis=0) < 0, findings
+
+
+def _lean(item: Evidence) -> Complex:
+    """About +1 where the first root is the estimate, and −1 where the second is."""
+
+    def bounded(z: Complex) -> Complex:  # A wrong root may pass through infinity.
+        return finite_or_zero(z / (1 + np.abs(z) ** 2))
+
+    return np.asarray((bounded(item.first) - bounded(item.second)) * np.conj(item.estimate))
+
+
+def _follow(frequency: Real, lean: Complex, item: Evidence) -> tuple[Real, list[Finding]]:
+    """The smooth phase of result over estimate. Squaring hides which root came first at each point."""
+    phase = _unwrap(frequency, np.exp(2j * np.angle(lean))) / 2
+    start, uncertainty = _anchor(frequency, phase, item.travel_time)
+    half_turns = np.round(start / np.pi)
+    start_error = abs(start - half_turns * np.pi)
+    phase = phase - half_turns * np.pi
+
+    if max(start_error, uncertainty) > DOUBTFUL_PHASE:
+        cause = (
+            "the sweep starts too high for its estimate to decide the sign"
+            if uncertainty > DOUBTFUL_PHASE
+            else f"its estimate is {np.degrees(start_error):.0f}° off where it should be best, too far to decide the sign"
+        )
+        message = f"{item.name}: {cause} ({{bands}}). Start the sweep lower, or check the estimate and the result."
+        return phase, where(frequency, np.ones(len(frequency), bool), message, [item.name])
+    unseen_turn = 2 * np.pi * np.diff(frequency) * DELAY_TOLERANCE * item.travel_time
+    lost = (np.abs(np.diff(phase)) > _LOST_TRACK) | (unseen_turn > np.pi - DOUBTFUL_PHASE)
+    message = (
+        f"{item.name}: the sweep is too coarse, or the data too rough, to follow the sign at {{bands}}. "
+        "Add points, or improve the estimate."
+    )
+    return phase, where(frequency, np.cumsum(np.append(False, lost)) > 0, message, [item.name])
+
+
+def _unwrap(frequency: Real, phasor: Complex) -> Real:
+    """A smoothed, unwrapped phase that a stray point cannot throw by a whole turn."""
+    if len(frequency) < _WINDOW:
+        return np.unwrap(np.angle(phasor))
+    step = np.diff(frequency)
+    slope = median_filter(np.angle(phasor[1:] * phasor[:-1].conj()) / step, _WINDOW, mode="mirror")
+    trend = np.append(0, np.cumsum(slope * step))
+    remainder = uniform_filter1d(phasor * np.exp(-1j * trend), _WINDOW, mode="mirror")
+    return np.asarray(trend + np.unwrap(np.angle(remainder)))
+
+
+def _anchor(frequency: Real, phase: Real, travel_time: float) -> tuple[float, float]:
+    """The phase where the estimate is best, and how far an honest estimate could be off there."""
+    at_start = float(phase[0]), float(2 * np.pi * frequency[0] * DELAY_TOLERANCE * travel_time)
+    # A banded sweep has no low end, but a wrong delay draws a straight line that can be extended to DC.
+    count = max(_WINDOW, int(np.searchsorted(frequency, 2 * frequency[0])))
+    low = frequency[:count] / frequency[:count][-1]
+    if len(low) < _WINDOW or not 0.25 < low[0] < 0.85:
+        return at_start
+    slope, intercept = np.polyfit(low, phase[:count], 1)
+    scatter = np.std(phase[:count] - slope * low - intercept)
+    uncertainty = float(3 * scatter / np.std(low))
+    if uncertainty > DOUBTFUL_PHASE / 2:
+        return at_start
+    # Dispersion bends the line. Where the start is sure by itself, it has the last word.
+    start_error = abs(phase[0] - np.pi * np.round(phase[0] / np.pi))
+    if max(start_error, at_start[1]) < DOUBTFUL_PHASE / 2:
+        return at_start
+    return float(intercept), uncertainty
