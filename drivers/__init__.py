@@ -1,1 +1,1 @@
-"""drivers"""
+"""Instrument drivers. None has run against hardware; docs/instruments.md says what each rests on."""

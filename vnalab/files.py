@@ -56,12 +56,29 @@ def write_atomically(path: Path, content: bytes | str) -> None:
             os.fsync(stream.fileno())
         scratch.replace(path)
     except (OSError, ValueError) as error:
-        raise InputError(
-            f"{path} cannot be written ({reason(error)}). Check the path, its access and the free space."
-        ) from None
+        raise _unwritable(path, error) from None
     finally:
         with suppress(OSError, ValueError):
             scratch.unlink()
+
+
+def require_writable(path: Path) -> None:
+    """Find out before a measurement, not after it."""
+    if path.is_dir():
+        raise InputError(f"{path} is a folder. Name a file.")
+    trial = path.parent / f".{uuid.uuid4().hex}.part"
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        trial.touch()
+        trial.unlink()
+    except (OSError, ValueError) as error:
+        raise _unwritable(path, error) from None
+
+
+def _unwritable(path: Path, error: Exception) -> InputError:
+    return InputError(
+        f"{path} cannot be written ({reason(error)}). Check the path, its access and the free space."
+    )
 
 
 def same_file(first: Path, second: Path) -> bool:

@@ -9,9 +9,13 @@ from typing import Annotated
 from pydantic import BeforeValidator
 from quantiphy import Quantity
 
-_NUMBER_AND_UNIT = re.compile(r"([+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][+-]?\d{1,3})?)\s*(.*)", re.DOTALL | re.ASCII)
+_NUMBER_AND_UNIT = re.compile(
+    r"([+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][+-]?\d{1,3})?)\s*(.*)", re.DOTALL | re.ASCII
+)
 _THOUSANDS_OR_DECIMAL = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
-_SPELLINGS = str.maketrans({"µ": "u", "μ": "u", "\u03a9": "ohm", "\u2126": "ohm", "²": "2", "³": "3", "^": ""})
+_SPELLINGS = str.maketrans(
+    {"µ": "u", "μ": "u", "\u03a9": "ohm", "\u2126": "ohm", "²": "2", "³": "3", "^": ""}
+)
 
 
 @dataclass(frozen=True)

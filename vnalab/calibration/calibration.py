@@ -127,7 +127,9 @@ class Calibration:
     def _as_network(self, s: Complex, raw: skrf.Network) -> skrf.Network:
         if (broken := np.flatnonzero(~np.isfinite(s).all(axis=(1, 2)))).size:
             place = show(self.frequency[broken[0]], "Hz")
-            raise InputError(f"the calibration gives no result at {place}. See its findings, and calibrate again.")
+            raise InputError(
+                f"the calibration gives no result at {place}. See its findings, and calibrate again."
+            )
         comments = [
             f"Corrected by vnalab: {self.method} calibration of {self.provenance.get('solved', 'unknown date')}",
             f"Reference plane: {self.reference_plane}",

@@ -31,7 +31,9 @@ def where(
     if not affected.any():
         return []
     stretches = bands(frequency, affected)
-    return [Finding(severity, message.replace("{bands}", describe_bands(stretches)), tuple(suspects), stretches)]
+    return [
+        Finding(severity, message.replace("{bands}", describe_bands(stretches)), tuple(suspects), stretches)
+    ]
 
 
 def verdict_of(findings: Sequence[Finding]) -> Verdict:

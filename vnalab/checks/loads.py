@@ -44,7 +44,9 @@ def check_distinct(readings: Readings, roles: Sequence[Role]) -> list[Finding]:
 
 def _alike_pairs(readings: Readings, names: Sequence[str], port: int) -> dict[tuple[str, str], Mask]:
     values = {name: readings.reading(name, port) for name in names}
-    gaps = {(first, second): np.abs(values[first] - values[second]) for first, second in combinations(names, 2)}
+    gaps = {
+        (first, second): np.abs(values[first] - values[second]) for first, second in combinations(names, 2)
+    }
     if not gaps:
         return {}
     # If all are alike, the widest gap is only noise: the readings' own size then sets the scale.
@@ -58,7 +60,12 @@ def check_transmission(readings: Readings, roles: Sequence[Role]) -> list[Findin
     findings = []
     for role in measured:
         raw = readings.raw(role.name)
-        if role.transmits and np.median(np.sqrt(np.abs(raw[:, 1, 0] * raw[:, 0, 1]))) <= _NO_TRANSMISSION * level:
-            message = f"{role.name}: nothing passes between the ports. Check contact at both, and measure it again."
+        if (
+            role.transmits
+            and np.median(np.sqrt(np.abs(raw[:, 1, 0] * raw[:, 0, 1]))) <= _NO_TRANSMISSION * level
+        ):
+            message = (
+                f"{role.name}: nothing passes between the ports. Check contact at both, and measure it again."
+            )
             findings.append(Finding("fail", message, (role.name,)))
     return findings

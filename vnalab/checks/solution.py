@@ -19,7 +19,9 @@ def check_solution(readings: Readings, roles: Sequence[Role], terms: ErrorModel)
     corrected = {role.name: terms.correct(readings.waves[role.name]) for role in roles}
     broken = ~np.all([np.isfinite(s).all(axis=(1, 2)) for s in corrected.values()], axis=0)
     if broken.any():
-        message = "There is no solution at {bands}: the standards do not determine the error terms. Check them."
+        message = (
+            "There is no solution at {bands}: the standards do not determine the error terms. Check them."
+        )
         return where(readings.frequency, broken, message, [], "fail")
     findings = []
     for role in roles:

@@ -49,7 +49,11 @@ class Job:
             solution = recipe.method.solve(readings)
             # Without transmission the rest is noise, and findings about it would hide the cause.
             if not findings:
-                findings = distinct + solution.findings + check_solution(readings, recipe.roles, solution.error_terms)
+                findings = (
+                    distinct
+                    + solution.findings
+                    + check_solution(readings, recipe.roles, solution.error_terms)
+                )
         label = recipe.settings.reference_plane
         return Calibration(
             method=self.method,
@@ -69,7 +73,9 @@ class Job:
         )
 
     def _with_standard_names(self, finding: Finding) -> Finding:
-        return replace(finding, suspects=tuple(self._recipe.standards[role].name for role in finding.suspects))
+        return replace(
+            finding, suspects=tuple(self._recipe.standards[role].name for role in finding.suspects)
+        )
 
 
 def readings_of(recipe: Recipe, waves: Mapping[str, Waves]) -> Readings:

@@ -33,7 +33,9 @@ class Recipe:
             for key, response in (("definition", standard.definition), ("estimate", standard.estimate)):
                 for part in response.parts if response else ():
                     low, high = part.band
-                    if frequency[0] < low * (1 - PRINTED_ROUNDING) or frequency[-1] > high * (1 + PRINTED_ROUNDING):
+                    if frequency[0] < low * (1 - PRINTED_ROUNDING) or frequency[-1] > high * (
+                        1 + PRINTED_ROUNDING
+                    ):
                         raise InputError(
                             f"{self.kit.origin}: standards.{standard.name}.{key}: {part.describe()} covers "
                             f"{_span(low, high)}, but the sweep is {_span(frequency[0], frequency[-1])}. "
@@ -60,11 +62,15 @@ def choose_recipe(kit: Kit, method_name: str, measured: Collection[str] | None =
     return Recipe(kit, method, settings, tuple(roles), {role.name: offered[role.name] for role in roles})
 
 
-def _missing_message(method: Method, missing: list[str], spare: list[str], in_kit: dict[str, Standard]) -> str:
+def _missing_message(
+    method: Method, missing: list[str], spare: list[str], in_kit: dict[str, Standard]
+) -> str:
     first = missing[0]
     if first in in_kit:
         names = ", ".join(in_kit[role].name if role in in_kit else role for role in missing)
-        return f"method {method.name} needs a measurement of: {names}. Measure what is missing, or choose another method."
+        return (
+            f"method {method.name} needs a measurement of: {names}. Measure that, or choose another method."
+        )
     remedy = f"Add [standards.{first}]"
     if close := get_close_matches(first, spare, n=1, cutoff=0.75) or [n for n in spare if n.lower() == first]:
         remedy += f", or rename '{close[0]}' if that is the one"
@@ -80,7 +86,12 @@ def _check_role(method: Method, role: Role, standard: Standard) -> None:
         raise InputError(f"method {method.name} needs it at both ports. Remove its port.")
     if standard.port not in (None, 1, 2):
         raise InputError(f"there is no port {standard.port}. Use 1 or 2.")
-    if role.needs == "definition" and standard.definition and standard.definition.has_fit and not role.can_fit:
+    if (
+        role.needs == "definition"
+        and standard.definition
+        and standard.definition.has_fit
+        and not role.can_fit
+    ):
         raise InputError(f"method {method.name} cannot fit it. Give the values, and remove fit.")
     for key, response in (("definition", standard.definition), ("estimate", standard.estimate)):
         if response:

@@ -26,7 +26,9 @@ def recorded_job(recorded: Kit, method: str | None = None, kit: Kit | None = Non
     method = method or recorded.method
     if method is None:
         raise InputError(f'{recorded.origin}: method is missing. Add one, such as method = "srm".')
-    measured = {name: item for name, item in recorded.standards.items() if item.table.get("measured") is not None}
+    measured = {
+        name: item for name, item in recorded.standards.items() if item.table.get("measured") is not None
+    }
     with located(recorded.origin if kit else ""):
         recipe = choose_recipe(kit or recorded, method, measured)
     reader = _Reader(recorded.folder)
@@ -37,12 +39,16 @@ def recorded_job(recorded: Kit, method: str | None = None, kit: Kit | None = Non
             with located(f"standards.{standard.name}.measured"):
                 port = recipe.standards[role.name].port
                 if standard.port not in (None, port):
-                    raise InputError(f"it holds port {standard.port} only, and the method needs another. Measure it again.")
+                    raise InputError(
+                        f"it holds port {standard.port} only, and the method needs another. Measure it again."
+                    )
                 raw[standard.name] = reader.measurement(standard.table["measured"], port, role.transmits)
         with located("switch_terms"):
             switch_terms = reader.switch_terms(recorded.switch_terms)
     waves = {
-        name: Waves.from_ratios(reader.frequency, b, switch_terms) if a is None else Waves(reader.frequency, a, b)
+        name: Waves.from_ratios(reader.frequency, b, switch_terms)
+        if a is None
+        else Waves(reader.frequency, a, b)
         for name, (a, b) in raw.items()
     }
     provenance = {"source": recorded.origin, "sha256": fingerprints(recorded) | fingerprints(recipe.kit)}
@@ -51,7 +57,9 @@ def recorded_job(recorded: Kit, method: str | None = None, kit: Kit | None = Non
 
 def fingerprints(kit: Kit) -> dict[str, str]:
     files = {Path(kit.origin).name: kit.content} if kit.content else {}
-    return {name: hashlib.sha256(content).hexdigest() for name, content in (files | kit.folder.contents).items()}
+    return {
+        name: hashlib.sha256(content).hexdigest() for name, content in (files | kit.folder.contents).items()
+    }
 
 
 class _Reader:
@@ -73,7 +81,9 @@ class _Reader:
             if transmits:
                 raise InputError("its transmission is needed. Give one two-port file, not one file per port.")
             if len(written) != PORTS:
-                raise InputError(f"the list has {len(written)} file(s). Give one for each of the {PORTS} ports.")
+                raise InputError(
+                    f"the list has {len(written)} file(s). Give one for each of the {PORTS} ports."
+                )
             first, second = (self._reflection(source, n) for n, source in enumerate(written, 1))
             return None, two_port(first, 0, 0, second)
         if port is None:
@@ -89,7 +99,9 @@ class _Reader:
         if not isinstance(written, list | tuple):
             terms = self._whole(written)
             if not terms[:, 1, 0].any() and terms[:, 0, 0].any():
-                raise InputError("the terms are in S11 and S22. Put the forward one in S21 and the reverse in S12.")
+                raise InputError(
+                    "the terms are in S11 and S22. Put the forward one in S21 and the reverse in S12."
+                )
             return two_port(0, terms[:, 0, 1], terms[:, 1, 0], 0)
         sweeps = [self._read(source)[1] for source in written]
         if [s.shape[-1] for s in sweeps] != [1, 1]:

@@ -94,7 +94,8 @@ class Kit:
             self._settings = _settings_in(tables)
             self._methods = {name.lower(): table for name, table in file.methods.items()}
             self.standards = {
-                name: self._standard(name, table, f"standards.{name}") for name, table in file.standards.items()
+                name: self._standard(name, table, f"standards.{name}")
+                for name, table in file.standards.items()
             }
             self._by_method = {name: self._resolve(name, table) for name, table in self._methods.items()}
             self._plain = validate(Settings, self._settings), self.standards
@@ -149,7 +150,9 @@ class Kit:
         )
         if estimate and estimate.has_fit:
             raise InputError(f"{at}.estimate: an estimate is never fitted. Put fit in the definition.")
-        return Standard(name, definition, estimate or definition, table.port, table.length, table, _lowered(written))
+        return Standard(
+            name, definition, estimate or definition, table.port, table.length, table, _lowered(written)
+        )
 
 
 def read_kit(path: PathLike) -> Kit:

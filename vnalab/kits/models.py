@@ -132,11 +132,11 @@ class Model(Table):
 
     def termination(self, frequency: Real) -> tuple[Complex, Complex]:
         """Voltage and current at the lumped part. Unlike an impedance, both are finite for an ideal open."""
-        jw = 2j * np.pi * frequency
+        jw: Complex = np.asarray(2j * np.pi * frequency)
         capacitance = self.c + frequency * (self.c1 + frequency * (self.c2 + frequency * self.c3))
         inductance = self.l + frequency * (self.l1 + frequency * (self.l2 + frequency * self.l3))
         if self.type == "open":
-            return 1 + jw * inductance * jw * capacitance, jw * capacitance
+            return np.asarray(1 + jw * inductance * jw * capacitance), jw * capacitance
         series = self.r + jw * inductance
         shunt = jw * capacitance + jw * self.branch_c / (1 + jw * self.branch_c * self.branch_r)
         return series, 1 + shunt * series

@@ -12,12 +12,24 @@ DB_PER_NEPER = 20 / np.log(10)
 
 _EXAMPLE = '0.04 dB", "2.2 Gohm/s" or "0.004 dB/sqrt(GHz)'
 _KEYSIGHT_POLYNOMIALS = {
-    **{"c": "e-15 F", "c1": "e-27 F/Hz", "c2": "e-36 F/Hz2", "c3": "e-45 F/Hz3"},
-    **{"l": "e-12 H", "l1": "e-24 H/Hz", "l2": "e-33 H/Hz2", "l3": "e-42 H/Hz3"},
+    "c": "e-15 F",
+    "c1": "e-27 F/Hz",
+    "c2": "e-36 F/Hz2",
+    "c3": "e-45 F/Hz3",
+    "l": "e-12 H",
+    "l1": "e-24 H/Hz",
+    "l2": "e-33 H/Hz2",
+    "l3": "e-42 H/Hz3",
 }
 _RS_POLYNOMIALS = {
-    **{"c": " fF", "c1": " fF/GHz", "c2": " fF/GHz2", "c3": " fF/GHz3"},
-    **{"l": " pH", "l1": " pH/GHz", "l2": " pH/GHz2", "l3": " pH/GHz3"},
+    "c": " fF",
+    "c1": " fF/GHz",
+    "c2": " fF/GHz2",
+    "c3": " fF/GHz3",
+    "l": " pH",
+    "l1": " pH/GHz",
+    "l2": " pH/GHz2",
+    "l3": " pH/GHz3",
 }
 _RS_OFFSET = {"length": " mm", "loss": " dB/sqrt(GHz)"}
 _DATA_SHEET_UNITS = {
@@ -62,7 +74,8 @@ def offset_line(
 ) -> tuple[Complex, Complex]:
     """γ·length and characteristic impedance. A negative delay takes a line away, loss included."""
     omega = 2 * np.pi * frequency
-    lossless, impedance = 1j * omega * delay, np.full(frequency.shape, z0, complex)
+    lossless: Complex = np.asarray(1j * omega * delay)
+    impedance = np.full(frequency.shape, z0, complex)
     if loss is None:
         return lossless, impedance
     if loss.unit == "dB":

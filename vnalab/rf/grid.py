@@ -42,7 +42,9 @@ def describe_difference(grid: Real, other_name: str, other: Real) -> str:
 def bands(frequency: Real, where: Mask) -> tuple[Band, ...]:
     """The first and last frequency of each unbroken stretch of `where`."""
     edges = np.flatnonzero(np.diff(where, prepend=False, append=False))
-    return tuple((float(frequency[first]), float(frequency[after - 1])) for first, after in edges.reshape(-1, 2))
+    return tuple(
+        (float(frequency[first]), float(frequency[after - 1])) for first, after in edges.reshape(-1, 2)
+    )
 
 
 def describe_bands(stretches: tuple[Band, ...], most: int = 4) -> str:

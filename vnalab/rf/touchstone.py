@@ -110,7 +110,9 @@ def _diagnose(lines: list[str], error: Exception) -> str:
         number, words = short[0]
         counts = f"{len(words)} numbers where others have {len(rows[0][1])}"
         return f"line {number} has {counts}. The file may be cut short. {_EXPORT_AGAIN}"
-    return f"is not valid Touchstone ({str(error)[:80]}). Check its option line, and the port count in its name."
+    return (
+        f"is not valid Touchstone ({str(error)[:80]}). Check its option line, and the port count in its name."
+    )
 
 
 def write_touchstone(path: Path, data: skrf.Network, comments: Iterable[str] = ()) -> None:

@@ -35,7 +35,10 @@ class Mirror:
 
     def reading_maps(self, readings: Readings, matches: dict[int, Complex]) -> tuple[Mobius, Mobius]:
         """Both ports' maps. A port without a match of its own gets its map through the line."""
-        maps = {port: self.reading_map(port, load, readings.reading("match", port)) for port, load in matches.items()}
+        maps = {
+            port: self.reading_map(port, load, readings.reading("match", port))
+            for port, load in matches.items()
+        }
         if 2 not in maps:
             maps[2] = self.across.inverse @ maps[1] @ self.line
         if 1 not in maps:

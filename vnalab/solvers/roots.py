@@ -71,9 +71,11 @@ def _follow(frequency: Real, lean: Complex, item: Evidence) -> tuple[Real, list[
         cause = (
             "the sweep starts too high for its estimate to decide the sign"
             if uncertainty > DOUBTFUL_PHASE
-            else f"its estimate is {np.degrees(start_error):.0f}° off where it should be best, too far to decide the sign"
+            else f"its estimate is {np.degrees(start_error):.0f}° off at the low end, too far to decide the sign"
         )
-        message = f"{item.name}: {cause} ({{bands}}). Start the sweep lower, or check the estimate and the result."
+        message = (
+            f"{item.name}: {cause} ({{bands}}). Start the sweep lower, or check the estimate and the result."
+        )
         return phase, where(frequency, np.ones(len(frequency), bool), message, [item.name])
     unseen_turn = 2 * np.pi * np.diff(frequency) * DELAY_TOLERANCE * item.travel_time
     lost = (np.abs(np.diff(phase)) > _LOST_TRACK) | (unseen_turn > np.pi - DOUBTFUL_PHASE)

@@ -66,7 +66,9 @@ def solve(readings: Readings, *, half: bool) -> Solution:
 
     if len(loads) < 3:
         # A thru and two reflects are enough, so a match that differs between the ports can stay out of it.
-        images = images_from_reflects(line, across, [(readings.reading(n, 1), readings.reading(n, 2)) for n in loads])
+        images = images_from_reflects(
+            line, across, [(readings.reading(n, 1), readings.reading(n, 2)) for n in loads]
+        )
     else:
         symmetry = _port_1_from_port_2(readings, loads, loads)
         images = images_from_symmetry(line, across, symmetry)
@@ -141,7 +143,9 @@ def _disagreement(readings: Readings, line: Mobius, image: Mobius) -> list[Findi
         "behind the network. Check contact, and that each measurement belongs to its standard."
     )
     failed = np.mean(excess > _DISAGREEMENT_FAIL) > 0.25
-    return where(readings.frequency, affected, message, list(readings.standards), "fail" if failed else "warn")
+    return where(
+        readings.frequency, affected, message, list(readings.standards), "fail" if failed else "warn"
+    )
 
 
 SRM = Method("srm", partial(roles, half=False), partial(solve, half=False))

@@ -1,0 +1,44 @@
+"""Links: the bytes to and from an instrument. A driver is handed its link and never opens a port itself."""
+
+from typing import Protocol
+
+from vnalab.errors import InstrumentError
+
+
+class LinkFault(InstrumentError):
+    """The connection failed, or what came over it cannot be a reply. Reopen it before going on."""
+
+
+class LinkTimeout(LinkFault):
+    pass
+
+
+class Link(Protocol):
+    @property
+    def name(self) -> str: ...
+
+    def write(self, data: bytes) -> None: ...
+
+    def read_line(self, timeout: float) -> bytes:
+        """Up to and including the next LF."""
+
+    def read_exactly(self, count: int, timeout: float) -> bytes: ...
+
+    def reopen(self) -> None:
+        """A fresh connection, on which no late reply to an earlier query can arrive."""
+
+    def close(self) -> None: ...
+
+
+class Links:
+    """Opens links. Recording and replaying a transcript are subclasses."""
+
+    def visa(self, resource: str, library: str, timeout: float) -> Link:
+        from vnalab.drivers.visa_link import VisaLink
+
+        return VisaLink(resource, library, timeout)
+
+    def serial(self, port: str, baud_rate: int, timeout: float) -> Link:
+        from vnalab.drivers.serial_link import SerialLink
+
+        return SerialLink(port, baud_rate, timeout)

@@ -1,0 +1,93 @@
+"""What a driver must do. Everything is in SI units, every wait has a deadline, and faults raise InstrumentError."""
+
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+from vnalab.bench.settings import Site
+from vnalab.rf.arrays import Real
+from vnalab.rf.sweep import Sweep
+from vnalab.rf.waves import Waves
+from vnalab.version import SIMULATED_SERIAL
+
+
+@dataclass(frozen=True, eq=False)
+class Stimulus:
+    """The sweep as the analyzer reports it, which may be a rounded form of the one asked for."""
+
+    frequency: Real
+    if_bandwidth: float
+    power: float
+    averages: int
+
+
+class Analyzer(Protocol):
+    @property
+    def identity(self) -> str:
+        """Maker, model, serial number and firmware, separated by commas."""
+
+    def configure(self, sweep: Sweep) -> Stimulus: ...
+
+    def acquire(self) -> Waves:
+        """Sweep now, uncorrected, with each port driving in turn."""
+
+    def close(self) -> None:
+        """Leave the instrument as it was found."""
+
+
+class Position(NamedTuple):
+    x: float
+    y: float
+    z: float
+
+
+@dataclass(frozen=True)
+class Heights:
+    """Controller coordinates. `overtravel` is how far the station itself goes beyond `contact`."""
+
+    contact: float
+    separation: float
+    overtravel: float = 0.0
+
+
+class Prober(Protocol):
+    """A chuck that does as it is told. The safety rules are in `Chuck`, which is its only caller.
+
+    Moves return once the chuck stands still.
+    """
+
+    @property
+    def identity(self) -> str: ...
+
+    @property
+    def resolution(self) -> float:
+        """How far a reported position may be from the target of a good move."""
+
+    def start(self) -> None:
+        """From any state, lower the chuck clear of the probes and make `position` trustworthy."""
+
+    def position(self) -> Position: ...
+
+    def heights(self, site: Site) -> Heights | None:
+        """The heights that the station keeps for a site, or None if it keeps none."""
+
+    def select_site(self, site: Site) -> None: ...
+
+    def move_xy(self, x: float, y: float) -> None: ...
+
+    def move_z(self, z: float) -> None: ...
+
+    def contact(self, heights: Heights) -> None: ...
+
+    def halt(self) -> None:
+        """Stop any move. Raise if the position can no longer be trusted."""
+
+    def close(self) -> None: ...
+
+
+def same_instrument(first: str, second: str) -> bool:
+    """Model and serial number agree. A firmware update does not make it another instrument."""
+    return first.split(",")[1:3] == second.split(",")[1:3]
+
+
+def is_simulated(analyzer: Analyzer) -> bool:
+    return analyzer.identity.split(",")[2:3] == [SIMULATED_SERIAL]

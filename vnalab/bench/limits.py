@@ -1,0 +1,40 @@
+"""Routes and heights, checked against the travel limits. Needs no instrument, so a dry run uses it too."""
+
+from vnalab.bench.instruments import Heights
+from vnalab.bench.settings import XY, Bench
+from vnalab.errors import InputError
+
+
+def millimetres(*values: float) -> str:
+    text = ", ".join(f"{value * 1e3:.3f}" for value in values)
+    return f"({text}) mm" if len(values) > 1 else f"{text} mm"
+
+
+def route(bench: Bench, target: XY, name: str) -> list[XY]:
+    """The sideways moves to a target. The last always runs the same way, which takes up the backlash."""
+    backlash = bench.stage.backlash
+    for axis, value in zip("xy", target, strict=True):
+        require_within_travel(bench, axis, value, name)
+        require_within_travel(bench, axis, value - backlash, f"the backlash approach to {name}")
+    return [(target[0] - backlash, target[1] - backlash), target] if backlash else [target]
+
+
+def require_within_travel(bench: Bench, axis: str, value: float, name: str) -> None:
+    low, high = getattr(bench.stage.travel, axis)
+    if not low - 1e-12 <= value <= high + 1e-12:
+        raise InputError(
+            f"{name} is beyond travel: it needs {axis} = {millimetres(value)}, but prober.travel.{axis} in "
+            f"{bench.origin} is {millimetres(low)} to {millimetres(high)}. Check the position and the site."
+        )
+
+
+def stated_heights(bench: Bench, site_name: str) -> Heights:
+    """A site's heights from the bench file. No height is ever guessed."""
+    site = bench.site(site_name)
+    if site.contact_height is None or site.separation is None:
+        key = "contact_height" if site.contact_height is None else "separation"
+        raise InputError(f"{bench.origin}: sites.{site_name}.{key} is missing. Record it with vnalab teach.")
+    heights = Heights(site.contact_height, site.contact_height - bench.stage.signs.z * site.separation)
+    require_within_travel(bench, "z", heights.contact, f"the contact height of site {site_name}")
+    require_within_travel(bench, "z", heights.separation, f"the separation height of site {site_name}")
+    return heights

@@ -1,0 +1,141 @@
+"""The bench file: which instruments, which sweep, and where the substrates lie on the chuck."""
+
+import cmath
+import math
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from vnalab.errors import InputError, did_you_mean, located
+from vnalab.files import PathLike, read_bytes
+from vnalab.quantities import Degrees, Duration, Length, Unit, parse
+from vnalab.rf.sweep import Sweep
+from vnalab.tables import Table, parse_toml, validate
+
+BENCH_VERSION = 1
+
+XY = tuple[float, float]
+
+_SPEEDS = (Unit("m/s", "cmu", "10 mm/s"), Unit("m/min", "cmu", "600 mm/min", 1 / 60))
+Speed = Annotated[float, BeforeValidator(lambda text: parse(text, *_SPEEDS)), Field(gt=0)]
+Timeout = Annotated[Duration, Field(gt=0, le=3600)]
+
+
+class AnalyzerSettings(Table):
+    resource: str
+    driver: str = "auto"
+    visa_library: str = "@py"
+    timeout: Timeout = 10.0
+    ports: tuple[Annotated[int, Field(ge=1, strict=True)], ...] = (1, 2)
+    options: dict[str, Any] = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _two_ports(self) -> Self:
+        if len(self.ports) != 2 or len(set(self.ports)) != 2:
+            raise ValueError("ports must name two different analyzer ports, such as [1, 2]")
+        return self
+
+
+class Travel(Table):
+    x: tuple[Length, Length]
+    y: tuple[Length, Length]
+    z: tuple[Length, Length]
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if any(low >= high for low, high in (self.x, self.y, self.z)):
+            raise ValueError("write each axis as [lowest, highest]")
+        return self
+
+
+class Signs(Table):
+    """+1 where the controller counts up towards the substrate's +x or +y, or towards the probes."""
+
+    x: Literal[1, -1]
+    y: Literal[1, -1]
+    z: Literal[1, -1]
+
+
+class ProberSettings(Table):
+    """All positions are in the controller's own coordinates, in metres."""
+
+    driver: str
+    travel: Travel
+    signs: Signs
+    port: str | None = None
+    baud_rate: Annotated[int, Field(gt=0)] = 115200
+    resource: str | None = None
+    visa_library: str = "@py"
+    backlash: Annotated[Length, Field(ge=0)] = 0.0
+    speed: Speed = 5e-3
+    contact_speed: Speed = 0.5e-3
+    timeout: Timeout = 10.0
+    options: dict[str, Any] = Field(default_factory=dict)
+
+
+class Site(Table):
+    """A place on the chuck that holds a substrate. `separation` is a distance from the contact height."""
+
+    origin: tuple[Length, Length] | None = None
+    rotation: Degrees = 0.0
+    contact_height: Length | None = None
+    separation: Annotated[Length, Field(ge=50e-6)] | None = None
+    station_site: str | int | None = None
+
+
+class _BenchFile(Table):
+    vna: AnalyzerSettings
+    sweep: Sweep
+    prober: dict[str, Any] | None = None
+    sites: dict[str, Site] = Field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Bench:
+    """`prober` is None on a manual station."""
+
+    origin: str
+    content: bytes
+    vna: AnalyzerSettings
+    sweep: Sweep
+    prober: ProberSettings | None
+    sites: dict[str, Site]
+
+    @classmethod
+    def parse(cls, content: bytes, origin: str) -> "Bench":
+        with located(origin):
+            file = validate(_BenchFile, parse_toml(content, BENCH_VERSION))
+            table = {key.lower(): value for key, value in (file.prober or {"driver": "manual"}).items()}
+            manual = str(table.get("driver")).lower() == "manual"
+            prober = None if manual else validate(ProberSettings, table, "prober")
+        return cls(origin, content, file.vna, file.sweep, prober, file.sites)
+
+    @property
+    def stage(self) -> ProberSettings:
+        if self.prober is None:
+            raise InputError(
+                f"{self.origin}: this is a manual station, so nothing can be moved. Add [prober]."
+            )
+        return self.prober
+
+    def site(self, name: str) -> Site:
+        if name not in self.sites:
+            remedy = did_you_mean(name, self.sites) if self.sites else f"Add [sites.{name}]."
+            raise InputError(f"{self.origin}: there is no site '{name}'. {remedy}")
+        return self.sites[name]
+
+    def locate(self, site_name: str, position: XY) -> XY:
+        """The controller's coordinates that bring a point of a site's substrate under port 1's probe."""
+        site, signs = self.site(site_name), self.stage.signs
+        if site.origin is None:
+            raise InputError(
+                f"{self.origin}: sites.{site_name}.origin is missing. Record it with vnalab teach."
+            )
+        turned = complex(*position) * cmath.exp(1j * math.radians(site.rotation))
+        return site.origin[0] + signs.x * turned.real, site.origin[1] + signs.y * turned.imag
+
+
+def read_bench(path: PathLike) -> Bench:
+    return Bench.parse(read_bytes(Path(path)), str(path))
