@@ -1,0 +1,229 @@
+"""What the simulated analyzers share: channels, sweeps, data formats and the commands common to both makers."""
+
+import threading
+from collections.abc import Callable
+from typing import Any, ClassVar
+
+import numpy as np
+
+from vnalab.simulators.channels import Channel, Segment, Trace, s_parameter
+from vnalab.simulators.circuits import Array
+from vnalab.simulators.physics import PORTS, PhysicalBench
+from vnalab.simulators.scpi import Request, ScpiError, ScpiInstrument
+from vnalab.version import SIMULATED_SERIAL
+
+LOWEST, HIGHEST = 10e6, 220e9
+POWER_RANGE = (-60.0, 13.0)
+
+_BANDWIDTHS = [step * 10.0**decade for decade in range(7) for step in (1, 1.5, 2, 3, 5, 7)]
+
+
+class SimulatedAnalyzer(ScpiInstrument):
+    """Channel 1 is the operator's. `sweeps` counts the triggered sweeps."""
+
+    max_points: ClassVar[int]
+    unmeasured: ClassVar[complex]
+
+    def __init__(self, bench: PhysicalBench, maker: str, model: str, firmware: str, realtime: bool) -> None:
+        super().__init__(f"{maker},{model},{SIMULATED_SERIAL},{firmware}")
+        self.bench = bench
+        self.sweeps = 0
+        self.channels: dict[int, Channel] = {}
+        self.active_channel = 1
+        self.rf_on = False
+        self.data_bits = 0
+        self.byte_order = "NORM"
+        self._realtime = realtime
+        self._running: threading.Timer | None = None
+        self._preset()
+        self._add_common_commands()
+
+    def front_panel(self) -> dict[str, Any]:
+        """All that the operator would notice a change of, for comparing before and after."""
+        with self.lock:
+            names = ("channels", "rf_on", "data_bits", "byte_order", *self._own_settings())
+            return {name: repr(getattr(self, name)) for name in names}
+
+    @property
+    def busy(self) -> bool:
+        return self._running is not None
+
+    def _own_settings(self) -> tuple[str, ...]:
+        return ()
+
+    def _preset(self) -> None:
+        self.channels = {1: Channel()}
+        self.add_trace(1, "CH1_S11_1", s_parameter(1, 1))
+
+    def channel(self, request: Request) -> Channel:
+        if request.suffixes[0] not in self.channels:
+            raise ScpiError(-114)
+        return self.channels[request.suffixes[0]]
+
+    def add_trace(self, number: int, name: str, trace: Trace) -> None:
+        ports = [trace.source, trace.top[1], *([trace.bottom[1]] if trace.bottom else [])]
+        if not all(1 <= port <= PORTS for port in ports):
+            raise ScpiError(-222)
+        taken = {other.number for channel in self.channels.values() for other in channel.traces.values()}
+        trace.number = min(set(range(1, len(taken) + 2)) - taken)
+        channel = self.channels.setdefault(number, Channel())
+        channel.traces[name] = trace
+        channel.selected = channel.selected or name
+
+    def trigger(self, channel: Channel, sweeps: int) -> None:
+        def finish() -> None:
+            with self.lock:
+                for _ in range(sweeps):
+                    self._sweep(channel)
+                self.sweeps += 1
+                channel.mode, self._running = "HOLD", None
+                self.lock.notify_all()
+
+        if not self._realtime:
+            finish()
+            return
+        self.abort()
+        self._running = threading.Timer(channel.sweep_time * PORTS * sweeps, finish)
+        self._running.daemon = True
+        self._running.start()
+
+    def abort(self) -> None:
+        with self.lock:
+            if self._running:
+                self._running.cancel()
+            self._running = None
+            self.lock.notify_all()
+
+    def _sweep(self, channel: Channel) -> None:
+        channel.sweep(self.bench, self.rf_on, lambda waves: None)
+
+    def trace_data(self, channel: Channel, traces: list[Trace]) -> Array:
+        if channel.mode == "CONT":
+            self._sweep(channel)
+        missing = np.full(len(channel.frequency), self.unmeasured)
+        data = np.concatenate([missing if trace.data is None else trace.data for trace in traces])
+        # Real analyzers hold traces in single precision, which a noise-free bench must not show.
+        return data.astype(np.complex64).astype(complex) if self.bench.noise else data
+
+    def numbers(self, values: Array) -> bytes:
+        flat = np.ascontiguousarray(values).view(float)
+        if not self.data_bits:
+            return ",".join(self.format_number(float(value)) for value in flat).encode()
+        data = flat.astype(self._binary_type()).tobytes()
+        return f"#{len(str(len(data)))}{len(data)}".encode() + data
+
+    def _binary_type(self) -> str:
+        return f"{'<' if self.byte_order == 'SWAP' else '>'}f{self.data_bits // 8}"
+
+    def setting(
+        self, pattern: str, owner: Callable[[Request], Any], name: str, parse: Callable[[Request], Any]
+    ) -> None:
+        """A command that sets an attribute, with the query that reads it back."""
+        self.on(pattern, lambda request: setattr(owner(request), name, parse(request)))
+        self.on(pattern + "?", lambda request: getattr(owner(request), name))
+
+    def inert_setting(self, pattern: str, default: str, *choices: str) -> None:
+        """A channel setting that is kept and read back, but does not change the simulated data."""
+        self.on(pattern, lambda r: self.channel(r).settings.update({pattern: r.choice(0, *choices)}))
+        self.on(pattern + "?", lambda r: self.channel(r).settings.get(pattern, default))
+
+    def _stimulus(self, request: Request) -> Channel:
+        """The channel, which forgets its data if the command changes its stimulus."""
+        channel = self.channel(request)
+        if request.arguments:
+            channel.invalidate()
+        return channel
+
+    def _add_common_commands(self) -> None:
+        def frequency(request: Request) -> float:
+            return request.number(0, LOWEST, HIGHEST)
+
+        def points(request: Request) -> int:
+            return int(request.number(0, 1, self.max_points))
+
+        self.on("*RST", lambda _: self._preset())
+        self.on("SYSTem:PRESet", lambda _: self._preset())
+        self.on("FORMat[:DATA]", self._set_format)
+        self.on(
+            "FORMat[:DATA]?",
+            lambda _: f"{'REAL' if self.data_bits else 'ASC'},{self.format_number(self.data_bits)}",
+        )
+        self.setting(
+            "FORMat:BORDer", lambda _: self, "byte_order", lambda r: r.choice(0, "NORMal", "SWAPped")
+        )
+        self.setting("OUTPut[:STATe]", lambda _: self, "rf_on", Request.flag)
+        for keyword, name in (("STARt", "start"), ("STOP", "stop")):
+            self._range_setting(f"SENSe#:FREQuency:{keyword}", self._stimulus, name, frequency)
+            self._range_setting(f"SENSe#:SEGMent#:FREQuency:{keyword}", self.segment, name, frequency)
+        self.setting("SENSe#:SWEep:POINts", self._stimulus, "points", points)
+        self.setting("SENSe#:SEGMent#:SWEep:POINts", self.segment, "points", points)
+        self.setting("SENSe#:SEGMent#[:STATe]", self.segment, "on", Request.flag)
+        self.on("SENSe#:SEGMent#:ADD", self._add_segment)
+        self.on("SENSe#:SEGMent:DELete:ALL", self._delete_segments)
+        self.setting("SENSe#:SWEep:TYPE", self._stimulus, "sweep_type", self._sweep_type)
+        self.on("SENSe#:SWEep:TIME?", lambda r: self.channel(r).sweep_time)
+        for keyword in ("BWIDth", "BANDwidth"):
+            self.setting(
+                f"SENSe#:{keyword}[:RESolution]", self._stimulus, "if_bandwidth", self.legal_bandwidth
+            )
+        self.setting("SOURce#:POWer#[:LEVel]", self._stimulus, "power", lambda r: r.number(0, *POWER_RANGE))
+        self.setting("SENSe#:AVERage[:STATe]", self.channel, "averaging", Request.flag)
+        self.setting(
+            "SENSe#:AVERage:COUNt", self.channel, "average_count", lambda r: int(r.number(0, 1, 65536))
+        )
+        self.on("SENSe#:AVERage:CLEar", lambda r: setattr(self.channel(r), "averaged", 0))
+        self.setting("SENSe#:CORRection[:STATe]", self.channel, "correction", Request.flag)
+
+    def _range_setting(
+        self,
+        pattern: str,
+        owner: Callable[[Request], Channel | Segment],
+        name: str,
+        parse: Callable[[Request], float],
+    ) -> None:
+        def change(request: Request) -> None:
+            # Either end pushes the other out of its way.
+            target, value = owner(request), parse(request)
+            if name == "start":
+                target.start, target.stop = value, max(value, target.stop)
+            else:
+                target.start, target.stop = min(value, target.start), value
+
+        self.on(pattern, change)
+        self.on(pattern + "?", lambda r: parse(r) if r.arguments else getattr(owner(r), name))
+
+    def _set_format(self, request: Request) -> None:
+        if request.choice(0, "ASCii", "REAL") == "ASC":
+            self.data_bits = 0
+        else:
+            self.data_bits = (
+                int(request.choice(1, "32", "64", "+32", "+64")) if len(request.arguments) > 1 else 32
+            )
+
+    @staticmethod
+    def legal_bandwidth(request: Request) -> float:
+        wanted = request.number(0, 1, _BANDWIDTHS[-1])
+        return next(legal for legal in _BANDWIDTHS if legal >= wanted)
+
+    def _sweep_type(self, request: Request) -> str:
+        kind = request.choice(0, "LINear", "LOGarithmic", "SEGMent")
+        return "LIN" if kind == "SEGM" and not any(s.on for s in self.channel(request).segments) else kind
+
+    def segment(self, request: Request) -> Segment:
+        segments = self._stimulus(request).segments
+        if not 1 <= request.suffixes[1] <= len(segments):
+            raise ScpiError(-114)
+        return segments[request.suffixes[1] - 1]
+
+    def _add_segment(self, request: Request) -> None:
+        segments = self.channel(request).segments
+        if request.suffixes[1] != len(segments) + 1:
+            raise ScpiError(-114)
+        edge = segments[-1].stop if segments else LOWEST
+        segments.append(Segment(edge, edge))
+
+    def _delete_segments(self, request: Request) -> None:
+        channel = self.channel(request)
+        channel.segments.clear()
+        channel.invalidate()
+        channel.sweep_type = "LIN" if channel.sweep_type == "SEGM" else channel.sweep_type

@@ -1,0 +1,103 @@
+"""A simulated analyzer's channel: its settings, its traces, and what a sweep does to them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from vnalab.simulators.circuits import Array
+from vnalab.simulators.physics import PhysicalBench
+
+Receiver = tuple[str, int]
+
+
+@dataclass
+class Trace:
+    """`top` over `bottom`, or `top` alone, while port `source` drives. `parameter` is as it reads back."""
+
+    parameter: str
+    top: Receiver
+    bottom: Receiver | None
+    source: int
+    is_s_parameter: bool = False
+    number: int = 0
+    data: Array | None = field(default=None, compare=False, repr=False)
+
+    def read(self, waves: dict[str, Array]) -> Array:
+        def receiver(which: Receiver) -> Array:
+            return waves[which[0]][:, which[1] - 1, self.source - 1]
+
+        return receiver(self.top) / receiver(self.bottom) if self.bottom else receiver(self.top)
+
+
+def s_parameter(port: int, source: int) -> Trace:
+    return Trace(f"S{port}{source}", ("b", port), ("a", source), source, is_s_parameter=True)
+
+
+@dataclass
+class Segment:
+    start: float
+    stop: float
+    points: int = 21
+    on: bool = False
+    if_bandwidth: float = 1e4
+    power: float = -10.0
+
+
+@dataclass
+class Channel:
+    """The defaults are those that a careless driver would suffer from."""
+
+    sweep_type: str = "LIN"
+    start: float = 10e6
+    stop: float = 26.5e9
+    points: int = 201
+    segments: list[Segment] = field(default_factory=list)
+    if_bandwidth: float = 100e3
+    power: float = 0.0
+    averaging: bool = True
+    average_count: int = 16
+    averaging_mode: str = "SWE"
+    correction: bool = True
+    mode: str = "CONT"
+    sweep_count: int = 1
+    settings: dict[str, str] = field(default_factory=dict)
+    traces: dict[str, Trace] = field(default_factory=dict)
+    selected: str | None = None
+    averaged: int = field(default=0, compare=False)
+
+    @property
+    def frequency(self) -> Array:
+        if self.sweep_type == "SEGM":
+            return np.concatenate([np.linspace(s.start, s.stop, s.points) for s in self.segments if s.on])
+        return (np.geomspace if self.sweep_type == "LOG" else np.linspace)(self.start, self.stop, self.points)
+
+    @property
+    def sweep_time(self) -> float:
+        """For one sweep of one driving port."""
+        return len(self.frequency) * (1 / self.if_bandwidth + 2e-6)
+
+    def invalidate(self) -> None:
+        self.averaged = 0
+        for trace in self.traces.values():
+            trace.data = None
+
+    def sweep(
+        self, bench: PhysicalBench, rf_on: bool, correct: Callable[[dict[str, Array]], Array | None]
+    ) -> None:
+        """One trigger. Sweep averaging blends it with the sweeps before, whatever the probes were on then."""
+        repeats = self.average_count if self.averaging and self.averaging_mode == "POIN" else 1
+        if not self.averaging or self.averaging_mode == "POIN":
+            self.averaged = 0
+        for _ in range(repeats):
+            a, b = bench.waves(self.frequency, self.if_bandwidth, self.power if rf_on else -200.0)
+            waves = {"a": a, "b": b}
+            corrected = correct(waves) if self.correction else None
+            self.averaged = min(self.averaged + 1, self.average_count)
+            for trace in self.traces.values():
+                if trace.is_s_parameter and corrected is not None:
+                    fresh = corrected[:, trace.top[1] - 1, trace.source - 1]
+                else:
+                    fresh = trace.read(waves)
+                old = fresh if trace.data is None else trace.data
+                trace.data = fresh if self.averaged == 1 else old + (fresh - old) / self.averaged
