@@ -1,0 +1,3 @@
+from vnalab.cli import main
+
+main()

@@ -1,0 +1,71 @@
+"""Commands that work on files alone."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+import vnalab
+from vnalab.cli.display import exit_by_verdict, say, show_calibration, show_verdict
+from vnalab.cli.options import METHOD_HELP, CalibrationPath, Force, OutFolder, RunFolder
+from vnalab.errors import InputError
+
+
+def solve(
+    job: Annotated[Path, Argument(metavar="JOB", help="A job file or a calibration run.")],
+    out: Annotated[Path, Option(metavar="FILE.vcal", help="The calibration file to write.")],
+    method: Annotated[str | None, Option(help=f"Solve by another method: {METHOD_HELP}")] = None,
+    kit: Annotated[Path | None, Option(help="Take what is known of the standards from this kit.")] = None,
+    as_json: Annotated[bool, Option("--json", help="Print only a report, as JSON.")] = False,
+) -> None:
+    """Solve a calibration from recorded raw data."""
+    from vnalab.calibration.saving import save_guarded
+
+    if out.exists() and out.suffix.lower() != ".vcal":
+        raise InputError(f"{out} exists and is no .vcal file, so it is left alone. Choose another --out.")
+    calibration = vnalab.read_job(job, method=method, kit=kit).solve()
+    path = save_guarded(calibration, out)
+    if as_json:
+        print(json.dumps(calibration.report() | {"file": str(path)}, indent=1))
+    else:
+        show_calibration(calibration)
+        say(f"Wrote {path}" + ("" if path == out else f"; {out} still holds the last good calibration."))
+    exit_by_verdict(calibration)
+
+
+def apply(
+    cal: CalibrationPath,
+    raw: Annotated[list[Path], Argument(metavar="RAW...", help="Touchstone files of raw ratios b/a.")],
+    out: OutFolder,
+    a_waves: Annotated[
+        list[Path] | None,
+        Option(metavar="FILE", help="The a waves, if RAW holds b waves. Once for each RAW."),
+    ] = None,
+    switch_corrected: Annotated[
+        bool, Option("--switch-corrected", help="The switch terms are already removed from RAW.")
+    ] = False,
+    port: Annotated[
+        int | None, Option(help="Correct only this port's reflection, into a one-port file.")
+    ] = None,
+    force: Force = False,
+) -> None:
+    """Correct raw Touchstone files."""
+    written = vnalab.apply_to_files(
+        cal, raw, out, a_waves=a_waves or (), switch_corrected=switch_corrected, port=port, force=force
+    )
+    calibration = vnalab.load_calibration(cal)
+    if calibration.findings:
+        show_verdict(calibration)
+    if calibration.switch_terms is None and not (a_waves or switch_corrected or port):
+        say("The calibration has no switch terms, so none were removed from the raw files.")
+    for path in written:
+        say(f"Wrote {path}")
+
+
+def export(run: RunFolder, out: OutFolder) -> None:
+    """Write a run as a job with Touchstone files."""
+    say(f"Wrote {vnalab.export(run, out)}")
+
+
+COMMANDS = (solve, apply, export)

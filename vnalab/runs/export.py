@@ -1,0 +1,86 @@
+"""A calibration run as a job: Touchstone files that any tool can read, and a job file that solves the same."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from vnalab.errors import InputError
+from vnalab.files import Folder, read_bytes, unique_stem, write_atomically
+from vnalab.jobs.job import measured_switch_terms
+from vnalab.jobs.recipe import choose_recipe
+from vnalab.kits.kit import KIT_VERSION
+from vnalab.rf.touchstone import network, write_touchstone
+from vnalab.rf.waves import Waves
+from vnalab.runs.store import Run
+
+_MARK = "# Written by vnalab export.\n"
+
+
+def export_run(run: Run, out: Path) -> Path:
+    """Standards that are not measured yet are listed without `measured`."""
+    facts, waves, kit = run.facts, run.waves(), run.kit()
+    job_file = out / "job.toml"
+    if not waves:
+        raise InputError(f"{run.folder} has no touchdowns yet. Go on with: vnalab resume {run.folder}")
+    if job_file.exists() and not read_bytes(job_file).startswith(_MARK.encode()):
+        raise InputError(f"{job_file} is not an export, and would be overwritten. Choose another --out.")
+    recipe = choose_recipe(kit, facts["method"])
+    source = f"Measured on {facts['analyzer']}"
+    job: dict[str, Any] = {"version": KIT_VERSION, "method": recipe.method.name}
+    job |= kit.settings_as_written(recipe.method.name)
+    if (switch_terms := measured_switch_terms(recipe, waves)) is not None:
+        job["switch_terms"] = "raw/switch_terms.s2p"
+        frequency = next(iter(waves.values())).frequency
+        comments = ["Switch terms a_i/b_i: S21 is forward, S12 reverse", source]
+        write_touchstone(out / job["switch_terms"], network(frequency, switch_terms), comments)
+    stems: set[str] = set()
+    copies = _DefinitionCopies(kit.folder, out)
+    job["standards"] = {}
+    for standard in recipe.standards.values():
+        table = {key: copies.relinked(value) for key, value in standard.table.items() if key != "measured"}
+        if standard.name in waves:
+            table["measured"] = write_waves(
+                out, unique_stem(standard.name, stems), waves[standard.name], source
+            )
+        job["standards"][standard.name] = table
+    if use := {role: standard.name for role, standard in recipe.standards.items() if role != standard.name}:
+        job["methods"] = {recipe.method.name: {"use": use}}
+    write_atomically(job_file, _MARK + tomli_w.dumps(job))
+    return job_file
+
+
+def write_waves(folder: Path, stem: str, waves: Waves, source: str) -> dict[str, str]:
+    """Write `raw/<stem>_a` and `_b`, and return them as a job's `measured` table."""
+    files = {wave: f"raw/{stem}_{wave}.s{waves.ports}p" for wave in "ab"}
+    for wave, values in (("a", waves.a), ("b", waves.b)):
+        comments = [
+            f"Raw {wave} waves, not S-parameters: entry (i, j) is at port i while port j drives",
+            source,
+        ]
+        write_touchstone(folder / files[wave], network(waves.frequency, values), comments)
+    return files
+
+
+class _DefinitionCopies:
+    """Copies the files that responses name into the export, wherever they came from."""
+
+    def __init__(self, folder: Folder, out: Path) -> None:
+        self._folder, self._out = folder, out
+        self._stems: set[str] = set()
+        self._copies: dict[str, str] = {}
+
+    def relinked(self, value: Any) -> Any:
+        if isinstance(value, list):
+            return [self.relinked(item) for item in value]
+        if isinstance(value, Mapping):
+            return {key: self._copy(item) if key.lower() == "file" else item for key, item in value.items()}
+        return value
+
+    def _copy(self, name: str) -> str:
+        if name not in self._copies:
+            path = self._folder.path(name)
+            self._copies[name] = f"definitions/{unique_stem(path.stem, self._stems)}{path.suffix}"
+            write_atomically(self._out / self._copies[name], self._folder.read(name))
+        return self._copies[name]

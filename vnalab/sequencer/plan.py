@@ -1,0 +1,80 @@
+"""A sequence is data: it can be listed, checked against the limits and run dry."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from vnalab.bench.limits import millimetres, route, stated_heights
+from vnalab.bench.settings import XY, Bench
+from vnalab.errors import InputError
+from vnalab.jobs.recipe import Recipe
+from vnalab.quantities import show
+
+
+@dataclass(frozen=True)
+class Placement:
+    """`position` is on the substrate, and `spacing` between the probes. Either may be unknown."""
+
+    role: str
+    standard: str
+    site: str
+    position: XY | None
+    spacing: float | None
+    instruction: str
+
+
+def placements_for(recipe: Recipe, wording: Mapping[str, str]) -> list[Placement]:
+    """In the order of `wording`, which says for each role what is put under the probes.
+
+    Placements of one spacing are kept together, so that the probes are moved by hand as seldom as possible.
+    """
+    placements = []
+    for role, what in wording.items():
+        standard = recipe.standards[role]
+        structure = standard.structure
+        facts = [f"'{standard.name}'"] if standard.name != role else []
+        facts += [f"at {millimetres(*structure.position)}"] if structure.position else []
+        facts += [f"probes {show(structure.spacing, 'm')} apart"] if structure.spacing else []
+        details = f" ({', '.join(facts)})" if facts else ""
+        instruction = f"Land on {what}{details}. {structure.note}".strip()
+        placements.append(
+            Placement(
+                role, standard.name, recipe.kit.site, structure.position, structure.spacing, instruction
+            )
+        )
+    spacings = list(dict.fromkeys(placement.spacing for placement in placements))
+    return sorted(placements, key=lambda placement: spacings.index(placement.spacing))
+
+
+def target_of(bench: Bench, placement: Placement) -> XY:
+    if placement.position is None:
+        raise InputError(
+            f"standards.{placement.standard}.position is missing from the kit, so the chuck cannot find it. "
+            'Add position = ["0 mm", "0 mm"], or place the standards by hand with --manual.'
+        )
+    return bench.locate(placement.site, placement.position)
+
+
+def list_moves(bench: Bench, placements: Sequence[Placement]) -> list[str]:
+    """What a run would do, step by step. Raises if any of it is beyond travel."""
+    lines = []
+    for number, placement in enumerate(placements, 1):
+        lines.append(f"{number}. {placement.role}: {placement.instruction}")
+        if bench.prober is None:
+            continue
+        separation, contact = _heights_in_words(bench, placement.site)
+        waypoints = route(bench, target_of(bench, placement), f"standard '{placement.standard}'")
+        lines.append(f"     separate to {separation}")
+        if number > 1 and placement.spacing not in (None, placements[number - 2].spacing):
+            lines.append("     wait for the operator to change the probe spacing")
+        lines += [f"     move to {millimetres(*waypoint)}" for waypoint in waypoints]
+        lines.append(f"     contact at {contact}, and measure")
+    if bench.prober is not None:
+        lines.append(f"Finally, separate to {_heights_in_words(bench, placements[-1].site)[0]}.")
+    return lines
+
+
+def _heights_in_words(bench: Bench, site: str) -> tuple[str, str]:
+    if bench.site(site).station_site is not None:
+        return "the station's separation height", "the station's contact height"
+    heights = stated_heights(bench, site)
+    return f"z = {millimetres(heights.separation)}", f"z = {millimetres(heights.contact)}"

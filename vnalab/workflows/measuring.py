@@ -1,0 +1,100 @@
+"""One corrected device."""
+
+from contextlib import ExitStack
+from pathlib import Path
+
+import skrf
+
+from vnalab.bench.instruments import same_instrument
+from vnalab.bench.limits import route
+from vnalab.bench.settings import XY, Bench, read_bench
+from vnalab.calibration.calibration import Calibration
+from vnalab.drivers.links import Links
+from vnalab.errors import InputError
+from vnalab.files import PathLike, require_writable
+from vnalab.kits.kit import read_kit
+from vnalab.rf.grid import describe_difference, same_grid
+from vnalab.rf.touchstone import write_touchstone
+from vnalab.runs.export import write_waves
+from vnalab.sequencer.events import Listener, Notice, ignore
+from vnalab.workflows.connecting import connected_analyzer, connected_chuck
+from vnalab.workflows.offline import correct_waves, usable_calibration
+
+
+def measure(
+    bench: PathLike,
+    calibration: Calibration | PathLike,
+    out: PathLike | None = None,
+    *,
+    kit: PathLike | None = None,
+    device: str | None = None,
+    force: bool = False,
+    on_event: Listener | None = None,
+) -> skrf.Network:
+    """Measure what is under the probes, or let the chuck fetch a `device` of the `kit` first.
+
+    With `out`, the result is written there, and its raw waves into the folder `raw` beside it.
+    """
+    settings, emit, links = read_bench(bench), on_event or ignore, Links()
+    usable = usable_calibration(calibration, force)
+    require_same_sweep(settings, usable)
+    destination = _destination(settings, kit, device)
+    if out is not None:
+        if Path(out).suffix.lower() not in (f".s{usable.ports}p", ".ts"):
+            raise InputError(
+                f"{out}: the result has {usable.ports} ports. End the name in .s{usable.ports}p."
+            )
+        require_writable(Path(out))
+    with ExitStack() as stack:
+        analyzer, _ = stack.enter_context(connected_analyzer(settings, links, emit))
+        if not force:
+            require_same_analyzer(settings, analyzer.identity, usable)
+        if destination is None:
+            emit(Notice("Measuring what is under the probes now. The chuck is not moved."))
+            waves = analyzer.acquire()
+        else:
+            chuck = stack.enter_context(connected_chuck(settings, links, emit))
+            chuck.touch_down(*destination, f"device '{device}'")
+            waves = analyzer.acquire()
+            chuck.confirm_unmoved()
+        source = f"Measured on {analyzer.identity}"
+        if out is not None:
+            write_waves(Path(out).parent, Path(out).stem, waves, source)
+    corrected = correct_waves(usable, waves)
+    corrected.name = device or (Path(out).stem if out else None)
+    if out is not None:
+        write_touchstone(Path(out), corrected, [source])
+    return corrected
+
+
+def require_same_sweep(bench: Bench, calibration: Calibration) -> None:
+    if not same_grid(calibration.frequency, bench.sweep.frequency):
+        difference = describe_difference(bench.sweep.frequency, "the calibration", calibration.frequency)
+        raise InputError(f"{bench.origin}: the sweep {difference}. Restore the sweep, or calibrate again.")
+
+
+def require_same_analyzer(bench: Bench, identity: str, calibration: Calibration) -> None:
+    """A calibration solved from recorded files does not know its analyzer, and passes."""
+    made_on = calibration.provenance.get("analyzer", identity)
+    ports = calibration.provenance.get("analyzer_ports", list(bench.vna.ports))
+    if not same_instrument(made_on, identity) or ports != list(bench.vna.ports):
+        raise InputError(
+            f"The calibration is for ports {ports} of '{made_on}', but {bench.origin} has ports "
+            f"{list(bench.vna.ports)} of '{identity}'. Calibrate again, or insist with --force."
+        )
+
+
+def _destination(bench: Bench, kit: PathLike | None, device: str | None) -> tuple[str, XY] | None:
+    if kit is None and device is None:
+        return None
+    if kit is None or device is None:
+        raise InputError("--device and --kit go together: the kit says where the device lies.")
+    substrate = read_kit(kit)
+    position = substrate.structure(device).position
+    if position is None:
+        raise InputError(
+            f"{kit}: '{device}' has no position. Add one, or place it by hand and leave out --device."
+        )
+    target = bench.locate(substrate.site, position)
+    route(bench, target, f"device '{device}'")
+    return substrate.site, target

@@ -1,0 +1,103 @@
+"""Work that needs no instrument: reading jobs and calibrations, correcting files, exporting runs."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import skrf
+
+from vnalab.calibration.calibration import Calibration, read_calibration
+from vnalab.errors import InputError, located
+from vnalab.files import Folder, PathLike, same_file, unique_stem
+from vnalab.jobs.job import Job
+from vnalab.jobs.recorded import recorded_job
+from vnalab.kits.kit import Kit, read_kit
+from vnalab.rf.touchstone import network, read_touchstone, write_touchstone
+from vnalab.rf.waves import Waves
+from vnalab.runs.export import export_run
+from vnalab.runs.solving import run_job
+from vnalab.runs.store import Run
+
+
+def read_job(path: PathLike, *, method: str | None = None, kit: PathLike | None = None) -> Job:
+    """Read a job file with all that it names, or a calibration run. `method` and `kit` replace its own."""
+    other_kit = None if kit is None else read_kit(kit)
+    if Path(path).is_dir():
+        return run_job(Run.open(path), method, other_kit)
+    return recorded_job(read_kit(path), method, other_kit)
+
+
+def solve(method: str, standards: Mapping[str, Mapping[str, Any]], **settings: Any) -> Calibration:
+    """Solve a job given as Python values: the job file's keys, with an `skrf.Network` wherever it takes a file."""
+    tables = {"standards": {name: dict(table) for name, table in standards.items()}, **settings}
+    return recorded_job(Kit(tables, Folder(Path()), ""), method).solve()
+
+
+def load_calibration(path: PathLike) -> Calibration:
+    """Read a .vcal file, or the calibration of a finished run."""
+    if not Path(path).is_dir():
+        return read_calibration(Path(path))
+    run = Run.open(path)
+    if "finished" not in (facts := run.facts):
+        raise InputError(f"{path} is not finished. Go on with: vnalab resume {path}")
+    return read_calibration(run.folder / Path(facts["calibration"]).name)
+
+
+def usable_calibration(source: Calibration | PathLike, force: bool) -> Calibration:
+    calibration = source if isinstance(source, Calibration) else load_calibration(source)
+    if calibration.verdict == "fail" and not force:
+        cause = next(finding.message for finding in calibration.findings if finding.severity == "fail")
+        name = "The calibration" if isinstance(source, Calibration) else source
+        raise InputError(f"{name} has the verdict fail: {cause} Calibrate again, or insist with --force.")
+    return calibration
+
+
+def apply_to_files(
+    calibration: Calibration | PathLike,
+    raw_files: Sequence[PathLike],
+    out: PathLike,
+    *,
+    a_waves: Sequence[PathLike] = (),
+    switch_corrected: bool = False,
+    port: int | None = None,
+    force: bool = False,
+) -> list[Path]:
+    """Write each corrected file into `out` under its own name. If any file is bad, none is written."""
+    usable = usable_calibration(calibration, force)
+    sources, incident = [Path(path) for path in raw_files], [Path(path) for path in a_waves]
+    if incident and len(incident) != len(sources):
+        raise InputError(
+            f"There are {len(sources)} raw files but {len(incident)} of a waves. Give one for each."
+        )
+    corrected: dict[Path, skrf.Network] = {}
+    for index, source in enumerate(sources):
+        raw, a = read_touchstone(source), read_touchstone(incident[index]) if incident else None
+        with located(source):
+            result = usable.apply(raw, a_waves=a, switch_corrected=switch_corrected, port=port)
+        target = Path(out, source.name if result.nports == raw.nports else f"{source.stem}.s{result.nports}p")
+        if any(same_file(target, path) for path in (*sources, *incident)):
+            raise InputError(
+                f"{target} is one of the inputs, and would be overwritten. Choose another --out."
+            )
+        if any(target.name.casefold() == other.name.casefold() for other in corrected):
+            raise InputError(f"Two inputs would both become {target}. Correct them into separate folders.")
+        corrected[target] = result
+    for (target, result), source in zip(corrected.items(), sources, strict=True):
+        write_touchstone(target, result, [f"Raw data: {source.name}"])
+    return list(corrected)
+
+
+def export(run: PathLike, out: PathLike) -> Path:
+    """Write a run as a job, and return the job file. A finished run adds its corrected standards."""
+    stored = Run.open(run)
+    job_file = export_run(stored, Path(out))
+    if "finished" in stored.facts and (calibration := load_calibration(run)).verdict != "fail":
+        stems: set[str] = set()
+        for name, waves in stored.waves().items():
+            target = Path(out, "corrected", f"{unique_stem(name, stems)}.s{waves.ports}p")
+            write_touchstone(target, correct_waves(calibration, waves))
+    return job_file
+
+
+def correct_waves(calibration: Calibration, waves: Waves) -> skrf.Network:
+    return calibration.apply(network(waves.frequency, waves.b), a_waves=network(waves.frequency, waves.a))
