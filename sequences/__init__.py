@@ -2,9 +2,14 @@
 
 from vnalab.jobs.recipe import Recipe
 from vnalab.sequencer.plan import Placement, placements_for
-from vnalab.sequences import srm
+from vnalab.sequences import crosstalk, lumped, srm, trl
 
-_WORDING = {"srm": srm.wording, "srm-half": srm.wording}
+_WORDING = {
+    **dict.fromkeys(("srm", "srm-half"), srm.wording),
+    **dict.fromkeys(("lrm", "lrmm", "lrrm", "trm", "solt", "solr"), lumped.wording),
+    **dict.fromkeys(("trl", "multiline-trl"), trl.wording),
+    "crosstalk": crosstalk.wording,
+}
 
 
 def sequence_for(recipe: Recipe) -> list[Placement]:

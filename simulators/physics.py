@@ -50,7 +50,7 @@ class Surface:
 
 # The wafer stands higher than the substrate, so that a careless change of site drags the probes over it.
 SURFACES = {
-    "calibration": Surface((-20e-3, -135e-3), 0.3, -4.0e-3, (-2e-3 - 2e-3j, 24e-3 + 14e-3j)),
+    "calibration": Surface((-20e-3, -135e-3), 0.3, -4.0e-3, (-2e-3 - 2e-3j, 44e-3 + 14e-3j)),
     "wafer": Surface((-90e-3, -60e-3), 0.0, -3.6e-3, (-50e-3 - 50e-3j, 50e-3 + 50e-3j)),
 }
 
@@ -60,10 +60,12 @@ class PhysicalBench:
 
     `spacing` is the distance between the probes. None stands for an unseen hand that always sets it right.
     `coupling` is the capacitance between the tips at 150 µm; it falls with the square of their distance.
+    `contact_scatter` scales how much a touchdown's position and resistance vary.
     """
 
     def __init__(self, seed: int = 0, noise: bool = True, coupling: float = 0.0) -> None:
         self.noise = noise
+        self.contact_scatter = float(noise)
         self.coupling = coupling
         self.structures = structures()
         self.spacing: float | None = None
@@ -164,8 +166,10 @@ class PhysicalBench:
         """A probe that lands further along its pad has less line in front of it."""
         self.touchdowns += 1
         self._landed = structure
-        self._shifts = np.array([-miss, miss]) + self.noise * self._contacts.normal(0, 0.3e-6, PORTS)
-        self._resistances = self.noise * np.abs(self._contacts.normal(0, 0.02, PORTS))
+        self._shifts = np.array([-miss, miss]) + self.contact_scatter * self._contacts.normal(
+            0, 0.3e-6, PORTS
+        )
+        self._resistances = self.contact_scatter * np.abs(self._contacts.normal(0, 0.02, PORTS))
 
     def _harm(self, message: str) -> None:
         self.damage.append(message)

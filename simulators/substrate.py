@@ -16,12 +16,20 @@ from vnalab.simulators.circuits import (
 
 NETWORK_LENGTH = 4e-3
 LOAD_OFFSET = 200e-6
-_COLUMN_PITCH, _ROW_PITCH, _ROWS = 6e-3, 1e-3, 12
+THRU_LENGTH = 150e-6
+LINE_LENGTHS = (450e-6, 900e-6, 1800e-6, 5250e-6, 12000e-6)
+_COLUMN_PITCH, _ROW_PITCH, _ROWS = 14e-3, 0.6e-3, 20
 
 # The SRM paper's loads (its figure 13).
 SHORT = Termination(0.0, 10e-12, 0.5e-15, LOAD_OFFSET)
 OPEN = Termination(None, 0.5e-12, 10e-15, LOAD_OFFSET)
 MATCH = Termination(50.0, 5e-12, 0.5e-15, LOAD_OFFSET)
+# Lumped standards right under the tips, as on an impedance standard substrate.
+TIP_LOADS = {
+    "short": Termination(0.0, 5e-12),
+    "open": Termination(None, 0.0, 4e-15),
+    "match": Termination(50.0, 5e-12),
+}
 BARE_PAD = Termination(None, 0.0, 3e-15)
 
 
@@ -76,15 +84,45 @@ def structures() -> dict[str, Structure]:
         )
     for name, load in loads.items():
         found[f"full_network_{name}"] = Structure(pair(load, BARE_PAD, NETWORK_LENGTH), 4.5e-3, {"port": 1})
+    for name, load in TIP_LOADS.items():
+        found[f"tip_{name}"] = Structure(pair(load, load), THRU_LENGTH, {"definition": load_model(load)})
+    thru = {"definition": {"type": "line"} | _line_model(THRU_LENGTH), "length": micrometres(THRU_LENGTH)}
+    found["thru"] = Structure(line(THRU_LENGTH), THRU_LENGTH, thru)
+    for length in LINE_LENGTHS:
+        found[f"line_{length * 1e6:.0f}"] = Structure(line(length), length, {"length": micrometres(length)})
+    for name, spacing in (("dummy", THRU_LENGTH), ("dummy_4000", NETWORK_LENGTH)):
+        found[name] = Structure(pair(BARE_PAD, BARE_PAD), spacing, {"definition": load_model(BARE_PAD)})
     found["stepped_line"] = Structure(stepped_line, NETWORK_LENGTH)
     found["amplifier"] = Structure(amplifier, NETWORK_LENGTH)
-    found["attenuator"] = Structure(attenuator, 150e-6)
+    found["attenuator"] = Structure(attenuator, THRU_LENGTH)
     for index, structure in enumerate(found.values()):
         column, row = divmod(index, _ROWS)
         structure.position = column * _COLUMN_PITCH, row * _ROW_PITCH
     return found
 
 
+_AT_TIPS = {name: f"tip_{name}" for name in TIP_LOADS}
+_LRM = {"use": {"line": "thru", "reflect": "tip_short", "match": "tip_match"}}
+_TRL = {
+    "use": {"reflect": "tip_short"},
+    "eps_eff": 5.2,
+    "line_capacitance": f"{LINE.capacitance * 1e12!r} pF/m",
+}
+
+
+def _fitting_match(*values: str, **more: Any) -> dict[str, Any]:
+    definition = {"type": "load", "r": "50 ohm", "fit": list(values)}
+    return {"use": _AT_TIPS, "standards": {"match": {"definition": definition, **more}}}
+
+
 METHOD_TABLES: dict[str, dict[str, Any]] = {
     "srm": {"use": {f"network_{name}": f"full_network_{name}" for name in ("short", "open", "match")}},
+    "lrm": _LRM,
+    "lrmm": _LRM,
+    "lrrm": _fitting_match("l", port=1),
+    "trm": _fitting_match("r", "l"),
+    "crosstalk": {"use": _AT_TIPS},
+    "trl": _TRL | {"skip": [f"line_{length * 1e6:.0f}" for length in LINE_LENGTHS[1:]]},
+    "multiline-trl": _TRL,
+    "solt": {"use": _AT_TIPS},
 }

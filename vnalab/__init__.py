@@ -17,7 +17,15 @@ if TYPE_CHECKING:
     from vnalab.sequencer.operator import Answer, Operator, Prompt
     from vnalab.workflows.guided import calibrate, dry_run, resume
     from vnalab.workflows.measuring import measure
-    from vnalab.workflows.offline import apply_to_files, export, load_calibration, read_job, solve
+    from vnalab.workflows.offline import (
+        apply_to_files,
+        compare,
+        export,
+        import_kit,
+        load_calibration,
+        read_job,
+        solve,
+    )
 
 # Imported on first use, so that `vnalab --help` does not wait for numpy and scikit-rf.
 _MODULES = {
@@ -28,7 +36,15 @@ _MODULES = {
     "sequencer.operator": ("Answer", "Operator", "Prompt"),
     "workflows.guided": ("calibrate", "dry_run", "resume"),
     "workflows.measuring": ("measure",),
-    "workflows.offline": ("apply_to_files", "export", "load_calibration", "read_job", "solve"),
+    "workflows.offline": (
+        "apply_to_files",
+        "compare",
+        "export",
+        "import_kit",
+        "load_calibration",
+        "read_job",
+        "solve",
+    ),
 }
 
 __all__ = [
@@ -46,8 +62,10 @@ __all__ = [
     "__version__",
     "apply_to_files",
     "calibrate",
+    "compare",
     "dry_run",
     "export",
+    "import_kit",
     "load_calibration",
     "measure",
     "read_job",

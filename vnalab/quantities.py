@@ -9,6 +9,8 @@ from typing import Annotated
 from pydantic import BeforeValidator
 from quantiphy import Quantity
 
+from vnalab.errors import InputError
+
 _NUMBER_AND_UNIT = re.compile(
     r"([+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][+-]?\d{1,3})?)\s*(.*)", re.DOTALL | re.ASCII
 )
@@ -73,6 +75,13 @@ def parse(text: object, *units: Unit) -> float:
             return value
     fault = "has the wrong unit" if written else "has no unit"
     raise ValueError(f'{text!r} {fault}. Write it like "{units[0].example}"')
+
+
+def parse_option(option: str, text: object, *units: Unit) -> float:
+    try:
+        return parse(text, *units)
+    except ValueError as error:
+        raise InputError(f"{option}: {error}.") from None
 
 
 def parse_length(text: object) -> float:

@@ -1,6 +1,6 @@
 """A solved calibration, and the correction of devices with it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 import skrf
 
-from vnalab.calibration import vcal
-from vnalab.calibration.findings import Finding, Verdict, suspects_of, verdict_of
+from vnalab.calibration import interchange, vcal
+from vnalab.calibration.findings import Finding, FittedValue, Verdict, suspects_of, verdict_of
 from vnalab.errors import InputError
 from vnalab.files import PathLike
 from vnalab.quantities import show
 from vnalab.rf.arrays import Complex, Real
-from vnalab.rf.error_models import ErrorModel
+from vnalab.rf.crosstalk import Dummy, choose_dummy, without_shunt
+from vnalab.rf.error_models import ErrorModel, RatioTerms
 from vnalab.rf.grid import describe_difference, same_grid
 from vnalab.rf.touchstone import check_sweep
 from vnalab.rf.waves import Waves
@@ -26,6 +27,7 @@ class Calibration:
 
     `switch_terms[f, i, j]` is a_i/b_i while port j drives, or None if the raw files were switch-corrected.
     `z0` is the resistance written into corrected files; `reference_impedance` says what it stands for.
+    `traces` are what the method measured on the way, such as `eps_eff`, each over `frequency`.
     """
 
     method: str
@@ -36,6 +38,9 @@ class Calibration:
     reference_plane: str
     reference_impedance: str
     findings: tuple[Finding, ...] = ()
+    fitted: Mapping[str, FittedValue] = field(default_factory=dict)
+    traces: Mapping[str, Complex | Real] = field(default_factory=dict)
+    dummies: tuple[Dummy, ...] = ()
     provenance: Mapping[str, Any] = field(default_factory=dict)
 
     def __repr__(self) -> str:
@@ -61,10 +66,12 @@ class Calibration:
         a_waves: skrf.Network | None = None,
         switch_corrected: bool = False,
         port: int | None = None,
+        dummy: str | float | None = None,
     ) -> skrf.Network:
         """Correct raw ratios b_i/a_j, using this calibration's switch terms.
 
         With `a_waves`, `network` holds the b waves. With `port`, only that port's reflection is corrected.
+        `dummy` chooses the crosstalk to remove: a dummy's name, its spacing, or "none".
         """
         for raw in (network, network if a_waves is None else a_waves):
             if not isinstance(raw, skrf.Network):
@@ -83,12 +90,30 @@ class Calibration:
         else:
             has_terms = network.nports > 1 and not switch_corrected
             waves = Waves.from_ratios(self.frequency, network.s, self.switch_terms if has_terms else None)
+        if switch_corrected and self.switch_terms is not None and isinstance(self.error_terms, RatioTerms):
+            raise InputError(
+                "twelve terms include the switch terms. Give the raw ratios, or solve with terms = 8."
+            )
         if port is None:
-            return self._as_network(self._correct(waves), network)
+            chosen = choose_dummy(self.dummies, dummy)
+            remarks = [f"Crosstalk removed: {chosen.name if chosen else 'none'}"] if self.dummies else []
+            return self._as_network(correct(self.error_terms, chosen, waves), network, remarks)
         index = port - 1 if waves.ports > 1 else 0
         with np.errstate(all="ignore"):
             reflection = self.error_terms.correct_reflection(waves.ratios[:, index, index], port)
         return self._as_network(reflection[:, None, None], network)
+
+    def to_skrf(self, terms: int | None = None, *, ignore_crosstalk: bool = False) -> Any:
+        """As scikit-rf's `EightTerm` or `TwelveTerm`; by default whichever was solved."""
+        if self.dummies and not ignore_crosstalk:
+            raise InputError(
+                "scikit-rf's models cannot hold crosstalk. Pass ignore_crosstalk=True to leave it out."
+            )
+        return interchange.to_skrf(self.frequency, self.error_terms, self.switch_terms, terms)
+
+    def error_boxes(self) -> list[skrf.Network]:
+        """One two-port for each port, with its port 1 at the analyzer and its port 2 at the device."""
+        return interchange.error_boxes(self.frequency, self.error_terms, self.z0)
 
     def save(self, path: PathLike) -> None:
         """Write a .vcal file. An existing file is replaced whole or not at all."""
@@ -110,6 +135,8 @@ class Calibration:
             "z0": self.z0,
             "reference_plane": self.reference_plane,
             "reference_impedance": self.reference_impedance,
+            "fitted": {name: asdict(value) for name, value in self.fitted.items()},
+            "dummies": {dummy.name: dummy.spacing for dummy in self.dummies},
             "provenance": dict(self.provenance),
         }
 
@@ -120,11 +147,7 @@ class Calibration:
                 "Error terms are never interpolated: measure and calibrate with the same sweep."
             )
 
-    def _correct(self, waves: Waves) -> Complex:
-        with np.errstate(all="ignore"):
-            return self.error_terms.correct(waves)
-
-    def _as_network(self, s: Complex, raw: skrf.Network) -> skrf.Network:
+    def _as_network(self, s: Complex, raw: skrf.Network, remarks: Sequence[str] = ()) -> skrf.Network:
         if (broken := np.flatnonzero(~np.isfinite(s).all(axis=(1, 2)))).size:
             place = show(self.frequency[broken[0]], "Hz")
             raise InputError(
@@ -134,11 +157,18 @@ class Calibration:
             f"Corrected by vnalab: {self.method} calibration of {self.provenance.get('solved', 'unknown date')}",
             f"Reference plane: {self.reference_plane}",
             f"Reference impedance: {self.reference_impedance}",
+            *remarks,
             f"Calibration verdict: {self.verdict}",
             *(f"Finding ({finding.severity}): {finding.message}" for finding in self.findings),
         ]
         text = "\n".join(" ".join(line.split()) for line in comments)
         return skrf.Network(frequency=raw.frequency, s=s, z0=self.z0, name=raw.name, comments=text)
+
+
+def correct(terms: ErrorModel, dummy: Dummy | None, waves: Waves) -> Complex:
+    with np.errstate(all="ignore"):
+        s = terms.correct(waves)
+        return s if dummy is None else without_shunt(s, dummy.admittance)
 
 
 def read_calibration(path: Path) -> Calibration:

@@ -1,9 +1,10 @@
-"""Findings, and the verdict that they add up to."""
+"""What a solve has to say beside its error terms: fitted values, findings, and their verdict."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
+from vnalab.quantities import show
 from vnalab.rf.arrays import Mask, Real
 from vnalab.rf.grid import Band, bands, describe_bands
 
@@ -18,6 +19,19 @@ class Finding:
     message: str
     suspects: tuple[str, ...] = ()
     bands: tuple[Band, ...] = ()
+
+
+@dataclass(frozen=True)
+class FittedValue:
+    """In SI units. `uncertainty` is one standard deviation; None if the data says nothing about the value."""
+
+    value: float
+    uncertainty: float | None
+    unit: str
+
+    def __str__(self) -> str:
+        spread = "(undetermined)" if self.uncertainty is None else f"± {show(self.uncertainty, self.unit, 2)}"
+        return f"{show(self.value, self.unit)} {spread}"
 
 
 def where(

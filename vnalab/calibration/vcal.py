@@ -11,9 +11,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from pydantic import BaseModel
 
-from vnalab.calibration.findings import Finding
+from vnalab.calibration.findings import Finding, FittedValue
 from vnalab.errors import InputError
 from vnalab.files import MAX_FILE_BYTES, read_bytes, write_atomically
+from vnalab.rf.crosstalk import Dummy
 from vnalab.rf.error_models import ERROR_MODELS
 
 if TYPE_CHECKING:
@@ -30,6 +31,7 @@ class _Manifest(BaseModel):
     reference_plane: str
     reference_impedance: str
     findings: tuple[Finding, ...]
+    fitted: dict[str, FittedValue]
     provenance: dict[str, Any]
 
 
@@ -42,7 +44,15 @@ def write(path: Path, calibration: "Calibration") -> None:
     arrays |= {f"terms/{name}": term for name, term in asdict(calibration.error_terms).items()}
     if calibration.switch_terms is not None:
         arrays["switch_terms"] = calibration.switch_terms
-    header = {"format": FORMAT, "version": VERSION, "verdict": calibration.verdict, "arrays": list(arrays)}
+    arrays |= {f"traces/{name}": trace for name, trace in calibration.traces.items()}
+    arrays |= {f"crosstalk/{index}": dummy.admittance for index, dummy in enumerate(calibration.dummies)}
+    header = {
+        "format": FORMAT,
+        "version": VERSION,
+        "verdict": calibration.verdict,
+        "arrays": list(arrays),
+        "dummies": [{"name": dummy.name, "spacing": dummy.spacing} for dummy in calibration.dummies],
+    }
     content = io.BytesIO()
     with zipfile.ZipFile(content, "w") as archive:
         archive.writestr("manifest.json", json.dumps(header | manifest.model_dump(), indent=1))
@@ -70,7 +80,11 @@ def read(path: Path) -> dict[str, Any]:
                 name: np.load(io.BytesIO(archive.read(f"{name}.npy")), allow_pickle=False)
                 for name in header["arrays"]
             }
-        return _assemble(_Manifest.model_validate(header), arrays)
+        dummies = tuple(
+            Dummy(str(item["name"]), item["spacing"] and float(item["spacing"]), arrays[f"crosstalk/{index}"])
+            for index, item in enumerate(header["dummies"])
+        )
+        return _assemble(_Manifest.model_validate(header), arrays) | {"dummies": dummies}
     except (
         zipfile.BadZipFile,
         zlib.error,
@@ -100,4 +114,5 @@ def _assemble(manifest: _Manifest, arrays: dict[str, Any]) -> dict[str, Any]:
         "frequency": frequency,
         "error_terms": model(**terms),
         "switch_terms": arrays.get("switch_terms"),
+        "traces": {name[7:]: trace for name, trace in arrays.items() if name.startswith("traces/")},
     }

@@ -7,7 +7,7 @@ from typing import Annotated, ParamSpec
 
 import typer
 
-from vnalab.cli import bench_commands, file_commands, simulator_commands
+from vnalab.cli import bench_commands, file_commands, judging_commands, simulator_commands
 from vnalab.cli.display import show_error
 from vnalab.errors import Stopped, VnalabError
 from vnalab.version import VERSION
@@ -57,7 +57,12 @@ def _register(*commands: Callable[..., None]) -> None:
         app.command()(_reporting_errors(command))
 
 
-_register(*simulator_commands.COMMANDS, *bench_commands.COMMANDS, *file_commands.COMMANDS)
+_register(
+    *simulator_commands.COMMANDS,
+    *bench_commands.COMMANDS,
+    *file_commands.COMMANDS,
+    *judging_commands.COMMANDS,
+)
 
 
 def main() -> None:

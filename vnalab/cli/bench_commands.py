@@ -7,7 +7,7 @@ from typer import Option
 
 import vnalab
 from vnalab.cli.display import exit_by_verdict, say, show_calibration, show_event, show_verdict
-from vnalab.cli.options import METHOD_HELP, BenchFile, Force, RunFolder, Yes
+from vnalab.cli.options import METHOD_HELP, BenchFile, DummyChoice, Force, RunFolder, Yes
 from vnalab.errors import InputError
 
 if TYPE_CHECKING:
@@ -63,10 +63,11 @@ def measure(
     out: Annotated[Path, Option(metavar="FILE", help="The Touchstone file to write.")],
     kit: Annotated[Path | None, Option(help="The kit file that lists the device.")] = None,
     device: Annotated[str | None, Option(help="Let the chuck fetch this device of the kit.")] = None,
+    dummy: DummyChoice = None,
     force: Force = False,
 ) -> None:
     """Measure one corrected device."""
-    vnalab.measure(bench, cal, out, kit=kit, device=device, force=force, on_event=show_event)
+    vnalab.measure(bench, cal, out, kit=kit, device=device, dummy=dummy, force=force, on_event=show_event)
     if (calibration := vnalab.load_calibration(cal)).findings:
         show_verdict(calibration)
     say(f"Wrote {out}")

@@ -20,12 +20,14 @@ def run_demo(out: Path, method: str, noise: bool, seed: int) -> Calibration:
     run = next(
         path for n in count(1) if not (path := out / f"calibration{f'-{n}' if n > 1 else ''}").exists()
     )
-    with SimulatedBench(out, seed=seed, noise=noise) as bench:
+    with_crosstalk = method == "crosstalk"
+    devices = {"attenuator": "an attenuator, with 2 fF between the probes"} if with_crosstalk else _DEVICES
+    with SimulatedBench(out, seed=seed, noise=noise, coupling=2e-15 * with_crosstalk) as bench:
         say(f"Calibrating a simulated bench by {method}, {'with' if noise else 'without'} noise\n", "bold")
         calibration = vnalab.calibrate(bench.bench_file, bench.kit_file, method, run, on_event=show_event)
         show_calibration(calibration)
         say("\nMeasuring devices that were no standards\n", "bold")
-        for name, description in _DEVICES.items():
+        for name, description in devices.items():
             path = out / f"{name}.s2p"
             result = vnalab.measure(
                 bench.bench_file, calibration, path, kit=bench.kit_file, device=name, force=True

@@ -1,8 +1,11 @@
 """What the terminal shows. Users' text is printed as text, never as markup or control codes."""
 
+import math
 import re
+from collections.abc import Mapping
 from contextlib import suppress
-from typing import TYPE_CHECKING
+from itertools import pairwise
+from typing import TYPE_CHECKING, Any
 
 import typer
 
@@ -55,12 +58,42 @@ def show_event(event: "Event") -> None:
 
 
 def show_calibration(calibration: "Calibration") -> None:
+    from vnalab.quantities import show
     from vnalab.rf.grid import describe_grid
 
     say(f"Method: {calibration.method}, {describe_grid(calibration.frequency)}")
     say(f"Reference plane: {calibration.reference_plane}")
     say(f"Reference impedance: {calibration.reference_impedance}")
+    for name, value in calibration.fitted.items():
+        say(f"Fitted: {name} = {value}")
+    if (permittivity := calibration.traces.get("eps_eff")) is not None:
+        points = dict.fromkeys((len(permittivity) - 1) * quarter // 4 for quarter in (1, 2, 3, 4))
+        values = (f"{permittivity[n].real:.3f} at {show(calibration.frequency[n], 'Hz')}" for n in points)
+        say(f"Effective permittivity: {', '.join(values)}")
+    if calibration.dummies:
+        say(f"Crosstalk from: {', '.join(dummy.name for dummy in calibration.dummies)}")
     show_verdict(calibration)
+
+
+def show_by_band(frequency: Any, columns: Mapping[str, Any], form: str = ".3g", rows: int = 8) -> None:
+    """Each column's largest value in a few bands."""
+    from vnalab.rf.grid import describe_bands
+
+    widths = [max(len(name), 9) + 2 for name in columns]
+    say(
+        f"{'Band':<26}" + "".join(f"{name:>{width}}" for name, width in zip(columns, widths, strict=True)),
+        "bold",
+    )
+    edges = sorted({len(frequency) * row // rows for row in range(rows + 1)})
+    for first, after in pairwise(edges):
+        values = (column[first:after].max() for column in columns.values())
+        cells = "".join(f"{value:>{width}{form}}" for value, width in zip(values, widths, strict=True))
+        say(f"{describe_bands(((frequency[first], frequency[after - 1]),)):<26}{cells}")
+
+
+def finite_or_none(value: float) -> float | None:
+    """JSON has no infinity."""
+    return float(value) if math.isfinite(value) else None
 
 
 def show_verdict(calibration: "Calibration") -> None:

@@ -8,7 +8,7 @@ from typer import Argument, Option
 
 import vnalab
 from vnalab.cli.display import exit_by_verdict, say, show_calibration, show_verdict
-from vnalab.cli.options import METHOD_HELP, CalibrationPath, Force, OutFolder, RunFolder
+from vnalab.cli.options import METHOD_HELP, AsJson, CalibrationPath, DummyChoice, Force, OutFolder
 from vnalab.errors import InputError
 
 
@@ -17,7 +17,7 @@ def solve(
     out: Annotated[Path, Option(metavar="FILE.vcal", help="The calibration file to write.")],
     method: Annotated[str | None, Option(help=f"Solve by another method: {METHOD_HELP}")] = None,
     kit: Annotated[Path | None, Option(help="Take what is known of the standards from this kit.")] = None,
-    as_json: Annotated[bool, Option("--json", help="Print only a report, as JSON.")] = False,
+    as_json: AsJson = False,
 ) -> None:
     """Solve a calibration from recorded raw data."""
     from vnalab.calibration.saving import save_guarded
@@ -48,24 +48,48 @@ def apply(
     port: Annotated[
         int | None, Option(help="Correct only this port's reflection, into a one-port file.")
     ] = None,
+    dummy: DummyChoice = None,
     force: Force = False,
 ) -> None:
     """Correct raw Touchstone files."""
     written = vnalab.apply_to_files(
-        cal, raw, out, a_waves=a_waves or (), switch_corrected=switch_corrected, port=port, force=force
+        cal,
+        raw,
+        out,
+        a_waves=a_waves or (),
+        switch_corrected=switch_corrected,
+        port=port,
+        dummy=dummy,
+        force=force,
     )
     calibration = vnalab.load_calibration(cal)
     if calibration.findings:
         show_verdict(calibration)
-    if calibration.switch_terms is None and not (a_waves or switch_corrected or port):
+    lacks_switch_terms = calibration.switch_terms is None and calibration.error_terms.kind != "twelve-term"
+    if lacks_switch_terms and not (a_waves or switch_corrected or port):
         say("The calibration has no switch terms, so none were removed from the raw files.")
     for path in written:
         say(f"Wrote {path}")
 
 
-def export(run: RunFolder, out: OutFolder) -> None:
-    """Write a run as a job with Touchstone files."""
-    say(f"Wrote {vnalab.export(run, out)}")
+def export(
+    source: Annotated[Path, Argument(metavar="RUN", help="A run's folder, or a .vcal file.")], out: OutFolder
+) -> None:
+    """Write a run or a calibration as Touchstone and CSV files."""
+    say(f"Wrote {vnalab.export(source, out)}")
 
 
-COMMANDS = (solve, apply, export)
+def import_kit(
+    source: Annotated[Path, Argument(metavar="FILE.xkt", help="A Keysight calibration kit.")],
+    out: Annotated[Path, Option(metavar="KIT.toml", help="The kit file to write.")],
+    connector: Annotated[
+        list[str] | None, Option(help="The standards' connector. Give it twice if the ports differ.")
+    ] = None,
+) -> None:
+    """Turn a vendor's kit into a kit file."""
+    if left_out := vnalab.import_kit(source, out, connectors=connector or ()):
+        say(f"Left out, for want of a model: {', '.join(left_out)}", "yellow")
+    say(f"Wrote {out}")
+
+
+COMMANDS = (solve, apply, export, import_kit)

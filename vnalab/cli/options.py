@@ -13,4 +13,8 @@ Yes = Annotated[bool, Option("--yes", help="Answer every routine prompt, but nev
 Force = Annotated[bool, Option("--force", help="Use a calibration that failed, or is for another analyzer.")]
 Seed = Annotated[int, Option(min=0, help="Fixes the simulated hardware and its noise.")]
 Noise = Annotated[bool, Option(help="Receiver noise and contact repeatability.")]
-METHOD_HELP = "srm or srm-half."
+DummyChoice = Annotated[
+    str | None, Option("--dummy", help="The crosstalk to remove: a dummy's name, its spacing, or none.")
+]
+AsJson = Annotated[bool, Option("--json", help="Print only a report, as JSON.")]
+METHOD_HELP = "srm, srm-half, lrm, lrmm, lrrm, trm, crosstalk, trl, multiline-trl, solt or solr."

@@ -28,14 +28,22 @@ def sim(
     realtime: Annotated[
         bool, Option("--realtime", help="Let moves and sweeps take their real time.")
     ] = False,
+    coupling: Annotated[
+        str, Option(help="Capacitance between the probe tips at 150 um, such as '1 fF'.")
+    ] = "0",
     noise: Noise = True,
     seed: Seed = 0,
 ) -> None:
     """Serve a simulated bench on 127.0.0.1 until terminated, and write its kit and bench files."""
     from vnalab.bench.interrupts import termination_as_interrupt
+    from vnalab.quantities import FARAD, parse_option
     from vnalab.simulators.bench import SimulatedBench
 
-    with termination_as_interrupt(), SimulatedBench(out, seed=seed, noise=noise, realtime=realtime) as bench:
+    farads = parse_option("--coupling", coupling, FARAD)
+    with (
+        termination_as_interrupt(),
+        SimulatedBench(out, seed=seed, noise=noise, coupling=farads, realtime=realtime) as bench,
+    ):
         physics = bench.physics
         with suppress(KeyboardInterrupt):
             physics.on_damage = lambda message: say(f"PROBE DAMAGE: {message}", "bold red")

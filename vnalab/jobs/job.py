@@ -64,6 +64,9 @@ class Job:
             reference_plane=f"{label}: {solution.plane}" if label else solution.plane,
             reference_impedance=solution.impedance,
             findings=tuple(map(self._with_standard_names, findings)),
+            fitted=solution.fitted,
+            traces=solution.traces,
+            dummies=solution.dummies,
             provenance={
                 "vnalab": VERSION,
                 "solved": datetime.now(UTC).isoformat(timespec="seconds"),
@@ -73,9 +76,8 @@ class Job:
         )
 
     def _with_standard_names(self, finding: Finding) -> Finding:
-        return replace(
-            finding, suspects=tuple(self._recipe.standards[role].name for role in finding.suspects)
-        )
+        names = (self._recipe.standards[role].name for role in finding.suspects)
+        return replace(finding, suspects=tuple(dict.fromkeys(names)))
 
 
 def readings_of(recipe: Recipe, waves: Mapping[str, Waves]) -> Readings:

@@ -45,7 +45,10 @@ def _one_port_terms(recipe: Recipe, readings: Readings, port: int) -> str | None
         and port in readings.ports(role.name)
     }
     pairs = [
-        (point(readings.reflection(response, port)), point(readings.reading(name, port)))
+        (
+            point(readings.reflection(response.as_first_guess(recipe.settings.z0), port)),
+            point(readings.reading(name, port)),
+        )
         for name, response in known.items()
         if response
     ]

@@ -53,13 +53,41 @@ def choose_recipe(kit: Kit, method_name: str, measured: Collection[str] | None =
         settings, in_kit = kit.for_method(method.name)
         offered = {role: item for role, item in in_kit.items() if measured is None or item.name in measured}
         roles = method.roles(offered)
+        _add_stand_ins(roles, offered)
         if missing := [role.name for role in roles if role.name not in offered]:
+            if measured is not None and not any(name in in_kit for name in missing):
+                # The kit may have standards for the role that only a method's own choice of names reveals.
+                missing = [
+                    r.name for r in method.roles(in_kit) if r.name in in_kit and r.name not in offered
+                ] or missing
             spare = [name for name in offered if name not in (role.name for role in roles)]
             raise MissingStandard(_missing_message(method, missing, spare, in_kit))
         for role in roles:
             with located(f"standards.{offered[role.name].name}"):
                 _check_role(method, role, offered[role.name])
+        if method.needs_eps_eff and settings.eps_eff is None:
+            raise InputError(
+                f"method {method.name} needs a rough permittivity. Add eps_eff = 5, or what fits."
+            )
+        _refuse_idle_settings(method, settings)
     return Recipe(kit, method, settings, tuple(roles), {role.name: offered[role.name] for role in roles})
+
+
+def _add_stand_ins(roles: list[Role], offered: dict[str, Standard]) -> None:
+    taken = {role.name for role in roles}
+    for role in roles:
+        free = (offered[name] for name in role.stand_ins if name in offered and name not in taken)
+        if role.name not in offered and (standard := next(free, None)):
+            offered[role.name] = standard
+
+
+def _refuse_idle_settings(method: Method, settings: Settings) -> None:
+    """Ignoring a plane shift would give a plausible result at the wrong place."""
+    if settings.plane_shift and not method.needs_eps_eff:
+        raise InputError(
+            f"plane_shift needs the propagation constant, which method {method.name} does not measure. "
+            "Move it into [methods.multiline-trl], and give the other definitions a delay instead."
+        )
 
 
 def _missing_message(
@@ -105,7 +133,7 @@ def _check_shape(role: Role, response: Response) -> None:
             raise InputError(f"the {role.name} is a two-port. Give one .s2p file or a model of type line.")
     elif len(response.parts) > 2 or any(part.ports > 2 for part in response.parts):
         raise InputError("it has more than two ports. Give one response, or one for each of the two ports.")
-    elif any(getattr(part, "type", None) == "line" for part in response.parts):
+    elif not role.leaks and any(getattr(part, "type", None) == "line" for part in response.parts):
         raise InputError(f"the {role.name} is not a line. Use type open, short or load, with a delay.")
 
 

@@ -17,6 +17,7 @@ from vnalab.rf.arrays import Complex, Real, two_port
 from vnalab.rf.grid import describe_difference, same_grid
 from vnalab.rf.touchstone import check_sweep, read_touchstone
 from vnalab.rf.waves import Waves
+from vnalab.solvers.methods import method_named
 
 PORTS = 2
 
@@ -26,6 +27,8 @@ def recorded_job(recorded: Kit, method: str | None = None, kit: Kit | None = Non
     method = method or recorded.method
     if method is None:
         raise InputError(f'{recorded.origin}: method is missing. Add one, such as method = "srm".')
+    with located(recorded.origin if method == recorded.method else ""):
+        method_named(method)
     measured = {
         name: item for name, item in recorded.standards.items() if item.table.get("measured") is not None
     }
@@ -42,7 +45,9 @@ def recorded_job(recorded: Kit, method: str | None = None, kit: Kit | None = Non
                     raise InputError(
                         f"it holds port {standard.port} only, and the method needs another. Measure it again."
                     )
-                raw[standard.name] = reader.measurement(standard.table["measured"], port, role.transmits)
+                raw[standard.name] = reader.measurement(
+                    standard.table["measured"], port, role.transmits or role.leaks
+                )
         with located("switch_terms"):
             switch_terms = reader.switch_terms(recorded.switch_terms)
     waves = {

@@ -58,6 +58,7 @@ class _StandardTable(Structure):
 
 class _MethodTable(Settings):
     use: dict[str, str] = Field(default_factory=dict)
+    skip: tuple[str, ...] = ()
     standards: dict[str, Raw] = Field(default_factory=dict)
 
 
@@ -88,6 +89,7 @@ class Kit:
     def __init__(self, tables: Raw, folder: Folder, origin: str, content: bytes = b"") -> None:
         self.origin = origin
         self.content = content
+        self.tables = tables
         self.folder = folder
         with located(origin):
             file = validate(_KitFile, tables)
@@ -117,9 +119,6 @@ class Kit:
         """The settings that hold for a method, and the standards on offer to it by role."""
         return self._by_method.get(method, self._plain)
 
-    def settings_as_written(self, method: str) -> Raw:
-        return self._settings | _settings_in(self._methods.get(method, {}))
-
     def structure(self, name: str) -> Structure:
         structures = {key: standard.structure for key, standard in self.standards.items()} | self.devices
         if name not in structures:
@@ -129,7 +128,11 @@ class Kit:
     def _resolve(self, method: str, table: Raw) -> tuple[Settings, dict[str, Standard]]:
         at = f"methods.{method}"
         own = validate(_MethodTable, table, at)
-        offered = {name: item for name, item in self.standards.items() if name not in own.use.values()}
+        for name in own.skip:
+            if name not in self.standards:
+                raise InputError(f"{at}.skip: there is no '{name}'. {did_you_mean(name, self.standards)}")
+        taken = {*own.use.values(), *own.skip}
+        offered = {name: item for name, item in self.standards.items() if name not in taken}
         for role, name in own.use.items():
             if name not in self.standards:
                 remedy = did_you_mean(name, self.standards)
@@ -140,7 +143,7 @@ class Kit:
                 raise InputError(f"{at}.standards: there is no '{role}'. {did_you_mean(role, offered)}")
             changed = offered[role].table | _lowered(changes)
             offered[role] = self._standard(offered[role].name, changed, f"{at}.standards.{role}")
-        return validate(Settings, self.settings_as_written(method), at), offered
+        return validate(Settings, self._settings | _settings_in(table), at), offered
 
     def _standard(self, name: str, written: Raw, at: str) -> Standard:
         table = validate(_StandardTable, written, at)

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
-from vnalab.kits.offsets import Loss, in_vendor_units, offset_line, parse_loss
+from vnalab.kits.offsets import Loss, in_vendor_units, mismatched_line, offset_line, parse_loss
 from vnalab.quantities import (
     FARAD,
     HENRY,
@@ -21,7 +21,7 @@ from vnalab.quantities import (
     parse,
     show,
 )
-from vnalab.rf.arrays import SPEED_OF_LIGHT, Complex, Real, two_port
+from vnalab.rf.arrays import SPEED_OF_LIGHT, Complex, Real
 from vnalab.tables import Table
 
 VALUE_UNITS = {"r": "ohm", "l": "H", "c": "F", "branch_r": "ohm", "branch_c": "F"}
@@ -123,12 +123,10 @@ class Model(Table):
         )
         one_way, step = np.exp(-propagation), (impedance - z0) / (impedance + z0)
         if self.type == "line":
-            echoes = 1 - (step * one_way) ** 2
-            reflection, transmission = step * (1 - one_way**2) / echoes, one_way * (1 - step**2) / echoes
-            return two_port(reflection, transmission, transmission, reflection)
+            return mismatched_line(one_way, step)
         voltage, current = self.termination(frequency)
         on_line = (voltage - impedance * current) / (voltage + impedance * current) * one_way**2
-        return np.asarray((step + on_line) / (1 + step * on_line))[:, None, None]
+        return np.asarray((step + on_line) / (1 + step * on_line))[..., None, None]
 
     def termination(self, frequency: Real) -> tuple[Complex, Complex]:
         """Voltage and current at the lumped part. Unlike an impedance, both are finite for an ideal open."""

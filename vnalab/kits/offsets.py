@@ -6,7 +6,7 @@ from typing import Any, Literal
 import numpy as np
 
 from vnalab.quantities import DECIBEL, Unit, parse, split
-from vnalab.rf.arrays import Complex, Real
+from vnalab.rf.arrays import Complex, Real, two_port
 
 DB_PER_NEPER = 20 / np.log(10)
 
@@ -89,3 +89,10 @@ def offset_line(
     ratio = np.divide(resistance, omega * z0, out=np.zeros(frequency.shape), where=frequency > 0)
     stretch = np.sqrt(1 + (1 - 1j) * ratio)
     return lossless * stretch, impedance * stretch
+
+
+def mismatched_line(one_way: Complex, step: Complex | float) -> Complex:
+    """A line's S-parameters from its e^(−γ·length), and the reflection of its impedance."""
+    echoes = 1 - (step * one_way) ** 2
+    reflection, transmission = step * (1 - one_way**2) / echoes, one_way * (1 - step**2) / echoes
+    return two_port(reflection, transmission, transmission, reflection)

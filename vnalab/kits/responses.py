@@ -11,7 +11,7 @@ from scipy.interpolate import CubicSpline
 from vnalab.errors import InputError, located
 from vnalab.files import Folder
 from vnalab.kits.models import Model
-from vnalab.rf.arrays import Complex, Real
+from vnalab.rf.arrays import Complex, Real, diagonal_matrix, per_port
 from vnalab.rf.grid import same_grid
 from vnalab.rf.touchstone import check_sweep, read_touchstone
 from vnalab.tables import Table, validate
@@ -69,14 +69,13 @@ class Response:
     def reflection(self, port: int, frequency: Real, z0: float) -> Complex:
         part = self.at_port(port)
         index = port - 1 if part.ports > 1 else 0
-        return part.s(frequency, z0)[:, index, index]
+        return part.s(frequency, z0)[..., index, index]
 
     def matrix(self, frequency: Real, z0: float, ports: int = 2) -> Complex:
         """The whole S-matrix. One-port responses stand side by side, with nothing between them."""
         if len(self.parts) == 1 and self.parts[0].ports == ports:
             return self.parts[0].s(frequency, z0)
-        reflections = [self.reflection(port, frequency, z0) for port in range(1, ports + 1)]
-        return np.asarray(np.stack(reflections, axis=-1)[..., None] * np.eye(ports))
+        return diagonal_matrix(per_port(*(self.reflection(n, frequency, z0) for n in range(1, ports + 1))))
 
     @property
     def travel_time(self) -> float:
@@ -86,6 +85,17 @@ class Response:
     @property
     def has_fit(self) -> bool:
         return any(part.fit for part in self.parts)
+
+    def as_first_guess(self, z0: float) -> "Response":
+        """With the reference impedance for a resistance that is to be fitted and has no starting value."""
+        return Response(
+            tuple(
+                part.model_copy(update={"r": z0})
+                if isinstance(part, Model) and "r" in part.fit and not part.r
+                else part
+                for part in self.parts
+            )
+        )
 
     def describe(self) -> str:
         return " and ".join(part.describe() for part in self.parts)

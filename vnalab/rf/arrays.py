@@ -13,10 +13,20 @@ SPEED_OF_LIGHT = 299_792_458.0
 
 
 def two_port(s11: Any, s12: Any, s21: Any, s22: Any) -> Complex:
-    """A sweep of 2×2 matrices from its entries, row by row."""
-    matrices = np.empty((*np.broadcast(s11, s12, s21, s22).shape, 2, 2), complex)
-    matrices[..., 0, 0], matrices[..., 0, 1], matrices[..., 1, 0], matrices[..., 1, 1] = s11, s12, s21, s22
-    return matrices
+    """A sweep of 2×2 matrices from its entries, row by row. Each entry stays contiguous, which is faster."""
+    shape = np.broadcast(s11, s12, s21, s22).shape
+    matrices = np.empty((2, 2, *shape), complex)
+    matrices[0, 0], matrices[0, 1], matrices[1, 0], matrices[1, 1] = s11, s12, s21, s22
+    return matrices.transpose(*range(2, 2 + len(shape)), 0, 1)
+
+
+def per_port(*values: Any) -> Complex:
+    """[frequency, port] from one sweep per port, each of them contiguous."""
+    shape = np.broadcast(*values).shape
+    stacked = np.empty((len(values), *shape), complex)
+    for port, value in enumerate(values):
+        stacked[port] = value
+    return stacked.transpose(*range(1, 1 + len(shape)), 0)
 
 
 def entries(matrices: Complex) -> tuple[Complex, Complex, Complex, Complex]:
@@ -25,6 +35,10 @@ def entries(matrices: Complex) -> tuple[Complex, Complex, Complex, Complex]:
 
 def diagonal(matrices: Complex) -> Complex:
     return np.diagonal(matrices, axis1=-2, axis2=-1)
+
+
+def diagonal_matrix(values: Complex) -> Complex:
+    return np.asarray(values[..., None] * np.eye(values.shape[-1]))
 
 
 def divide(numerator: Complex, denominator: Complex) -> Complex:

@@ -39,11 +39,11 @@ class Waves:
     @property
     def ratios(self) -> Complex:
         """b_i/a_j: what an analyzer shows as S-parameters with correction off."""
-        return self.b / diagonal(self.a)[:, None, :]
+        return self.b / diagonal(self.a)[..., None, :]
 
     @property
     def has_switch_terms(self) -> bool:
-        return bool(self.a[:, ~np.eye(self.ports, dtype=bool)].any())
+        return bool(self.a[..., ~np.eye(self.ports, dtype=bool)].any())
 
     @property
     def switch_terms(self) -> Complex:

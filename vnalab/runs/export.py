@@ -19,7 +19,7 @@ _MARK = "# Written by vnalab export.\n"
 
 
 def export_run(run: Run, out: Path) -> Path:
-    """Standards that are not measured yet are listed without `measured`."""
+    """The job is the whole kit, so that it can be solved by other methods too."""
     facts, waves, kit = run.facts, run.waves(), run.kit()
     job_file = out / "job.toml"
     if not waves:
@@ -28,25 +28,20 @@ def export_run(run: Run, out: Path) -> Path:
         raise InputError(f"{job_file} is not an export, and would be overwritten. Choose another --out.")
     recipe = choose_recipe(kit, facts["method"])
     source = f"Measured on {facts['analyzer']}"
-    job: dict[str, Any] = {"version": KIT_VERSION, "method": recipe.method.name}
-    job |= kit.settings_as_written(recipe.method.name)
+    tables = {
+        key.lower(): value for key, value in _DefinitionCopies(kit.folder, out).relinked(kit.tables).items()
+    }
+    job: dict[str, Any] = {"version": KIT_VERSION} | tables | {"method": recipe.method.name}
+    job.pop("switch_terms", None)
     if (switch_terms := measured_switch_terms(recipe, waves)) is not None:
-        job["switch_terms"] = "raw/switch_terms.s2p"
+        job["switch_terms"] = f"raw/switch_terms.s{switch_terms.shape[-1]}p"
         frequency = next(iter(waves.values())).frequency
-        comments = ["Switch terms a_i/b_i: S21 is forward, S12 reverse", source]
+        comments = ["Switch terms: entry (i, j) is a_i/b_i while port j drives", source]
         write_touchstone(out / job["switch_terms"], network(frequency, switch_terms), comments)
     stems: set[str] = set()
-    copies = _DefinitionCopies(kit.folder, out)
-    job["standards"] = {}
-    for standard in recipe.standards.values():
-        table = {key: copies.relinked(value) for key, value in standard.table.items() if key != "measured"}
-        if standard.name in waves:
-            table["measured"] = write_waves(
-                out, unique_stem(standard.name, stems), waves[standard.name], source
-            )
-        job["standards"][standard.name] = table
-    if use := {role: standard.name for role, standard in recipe.standards.items() if role != standard.name}:
-        job["methods"] = {recipe.method.name: {"use": use}}
+    for name, table in job["standards"].items():
+        if name in waves:
+            table["measured"] = write_waves(out, unique_stem(name, stems), waves[name], source)
     write_atomically(job_file, _MARK + tomli_w.dumps(job))
     return job_file
 
@@ -75,7 +70,13 @@ class _DefinitionCopies:
         if isinstance(value, list):
             return [self.relinked(item) for item in value]
         if isinstance(value, Mapping):
-            return {key: self._copy(item) if key.lower() == "file" else item for key, item in value.items()}
+            return {
+                key: self._copy(item)
+                if key.lower() == "file" and isinstance(item, str)
+                else self.relinked(item)
+                for key, item in value.items()
+                if key.lower() != "measured"
+            }
         return value
 
     def _copy(self, name: str) -> str:

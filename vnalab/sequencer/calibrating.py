@@ -121,6 +121,10 @@ class CalibrationSequencer:
         except InputError as error:
             self._emit(Found(str(error), Finding("fail", str(error))))
             return error
+        if len(self._run.measured_times()) < len(self._placements) and calibration.verdict != "fail":
+            # Warnings would be about what the remaining standards are there to cure.
+            self._emit(PartlySolved("solved provisionally, from the standards so far"))
+            return calibration
         self._emit(Solved(f"solved: verdict {calibration.verdict}", calibration))
         for finding in calibration.findings:
             self._emit(Found(finding.message, finding))

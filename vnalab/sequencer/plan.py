@@ -27,9 +27,11 @@ def placements_for(recipe: Recipe, wording: Mapping[str, str]) -> list[Placement
 
     Placements of one spacing are kept together, so that the probes are moved by hand as seldom as possible.
     """
-    placements = []
+    placements: list[Placement] = []
     for role, what in wording.items():
         standard = recipe.standards[role]
+        if any(placement.standard == standard.name for placement in placements):
+            continue  # One touchdown serves every role that the standard plays.
         structure = standard.structure
         facts = [f"'{standard.name}'"] if standard.name != role else []
         facts += [f"at {millimetres(*structure.position)}"] if structure.position else []

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from vnalab.calibration.findings import Finding
-from vnalab.rf.arrays import Complex
+from vnalab.rf.arrays import Complex, per_port
 from vnalab.rf.error_models import ErrorBoxes
 from vnalab.solvers.method import Readings
 from vnalab.solvers.mobius import Mobius
@@ -14,14 +14,10 @@ from vnalab.solvers.roots import Evidence, choose_root
 
 def one_port_boxes(*reading_maps: Mobius) -> ErrorBoxes:
     """Boxes that are right for reflections. A map takes a load to its raw reading at that port."""
-
-    def per_port(values: list[Complex]) -> Complex:
-        return np.stack(np.broadcast_arrays(*values), axis=-1)
-
-    tracking = per_port([box.det / box.d**2 for box in reading_maps])
+    tracking = per_port(*(box.det / box.d**2 for box in reading_maps))
     return ErrorBoxes(
-        directivity=per_port([box.b / box.d for box in reading_maps]),
-        source_match=per_port([-box.c / box.d for box in reading_maps]),
+        directivity=per_port(*(box.b / box.d for box in reading_maps)),
+        source_match=per_port(*(-box.c / box.d for box in reading_maps)),
         outward=np.ones_like(tracking),
         inward=tracking,
     )
@@ -29,7 +25,7 @@ def one_port_boxes(*reading_maps: Mobius) -> ErrorBoxes:
 
 def joined(boxes: ErrorBoxes, factor: Complex) -> ErrorBoxes:
     """The boxes under which every S21 is `factor` times larger, and every S12 as much smaller."""
-    scale = np.stack([np.ones_like(factor), factor], axis=-1)
+    scale = per_port(1, factor)
     return replace(boxes, outward=boxes.outward * scale, inward=boxes.inward / scale)
 
 
@@ -48,5 +44,5 @@ def join_by_reciprocity(boxes: ErrorBoxes, readings: Readings, role: str) -> tup
     s21 = factor * seen[..., 1, 0]
     estimate = readings.estimate(role)
     evidence = Evidence(role, s21, -s21, readings.matrix(estimate)[..., 1, 0], estimate.travel_time)
-    negative, findings = choose_root(readings.frequency, [evidence])
+    negative, findings = choose_root(readings, [evidence])
     return joined(boxes, np.where(negative, -factor, factor)), findings

@@ -4,11 +4,12 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
-from vnalab.calibration.findings import Finding
+from vnalab.calibration.findings import Finding, FittedValue
 from vnalab.kits.kit import Settings, Standard
 from vnalab.kits.responses import Response
 from vnalab.quantities import show
 from vnalab.rf.arrays import Complex, Real
+from vnalab.rf.crosstalk import Dummy
 from vnalab.rf.error_models import ErrorModel
 from vnalab.rf.waves import Waves
 
@@ -18,15 +19,19 @@ class Role:
     """A part that a standard plays in a method.
 
     `ports` says whether it is measured at both, at the one that its `port` names, or either way.
-    Loads of one `group` must differ from each other.
+    One that `leaks` is a pair of loads whose transmission matters.
+    Loads of one `group` must differ from each other. If no standard has the role's name, the first of
+    `stand_ins` that is free takes it.
     """
 
     name: str
     needs: Literal["definition", "estimate", "length"] | None = None
     transmits: bool = False
+    leaks: bool = False
     ports: Literal["both", "one", "either"] = "both"
     group: str | None = None
     can_fit: bool = False
+    stand_ins: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +69,13 @@ class Readings:
     def matrix(self, response: Response) -> Complex:
         return response.matrix(self.frequency, self.settings.z0)
 
+    def defined_reflections(self, role: str, response: Response | None = None) -> dict[int, Complex]:
+        """By port, for the ports at which the standard counts."""
+        return {port: self.reflection(response or self.definition(role), port) for port in self.ports(role)}
+
+    def ends_of(self, role: str) -> str:
+        return f"the ends of the {role}, given that {self.defined_by(role)}"
+
     def defined_by(self, *roles: str) -> str:
         return "; ".join(f"{role} is {self.definition(role).describe()}" for role in roles)
 
@@ -79,6 +91,9 @@ class Solution:
     plane: str
     impedance: str
     findings: list[Finding] = field(default_factory=list)
+    fitted: Mapping[str, FittedValue] = field(default_factory=dict)
+    traces: Mapping[str, Complex | Real] = field(default_factory=dict)
+    dummies: tuple[Dummy, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -88,3 +103,4 @@ class Method:
     name: str
     roles: Callable[[Mapping[str, Standard]], list[Role]]
     solve: Callable[[Readings], Solution]
+    needs_eps_eff: bool = False

@@ -1,10 +1,25 @@
 """The methods, by the names that jobs and commands use."""
 
 from vnalab.errors import InputError, did_you_mean
-from vnalab.solvers import srm
+from vnalab.solvers import crosstalk, lrm, lrrm, solt, srm, trl, trm
 from vnalab.solvers.method import Method
 
-METHODS = {method.name: method for method in (srm.SRM, srm.SRM_HALF)}
+METHODS = {
+    method.name: method
+    for method in (
+        srm.SRM,
+        srm.SRM_HALF,
+        lrm.LRM,
+        lrm.LRMM,
+        lrrm.LRRM,
+        trm.TRM,
+        crosstalk.CROSSTALK,
+        trl.TRL,
+        trl.MULTILINE_TRL,
+        solt.SOLT,
+        solt.SOLR,
+    )
+}
 
 
 def method_named(name: str) -> Method:

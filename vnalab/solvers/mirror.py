@@ -10,11 +10,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vnalab.calibration.findings import Finding
+from vnalab.calibration.findings import Finding, where
 from vnalab.rf.arrays import Complex
 from vnalab.solvers.method import Readings
-from vnalab.solvers.mobius import Mobius, Point, columns, gap, point, quadratic_roots
-from vnalab.solvers.roots import Evidence, choose_root
+from vnalab.solvers.mobius import Mobius, Point, cascade_map, columns, gap, point, quadratic_roots
+from vnalab.solvers.roots import choose_root, reflect_evidence
+
+REFLECTS = ("short", "open")
+_QUARTER_WAVE = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +35,12 @@ class Mirror:
             image = (self.across.inverse @ image @ self.across).scaled(1 / self.across.det)
         p, q = point(load), point(reading)
         return columns(q, image.move(q)) @ columns(p, self.line.traceless.move(p)).inverse
+
+    def corrected(self, readings: Readings, role: str, port: int, match: Complex) -> Complex:
+        """What a load is, if the match at that port is `match`."""
+        return self.reading_map(port, match, readings.reading("match", port)).inverse(
+            readings.reading(role, port)
+        )
 
     def reading_maps(self, readings: Readings, matches: dict[int, Complex]) -> tuple[Mobius, Mobius]:
         """Both ports' maps. A port without a match of its own gets its map through the line."""
@@ -87,24 +96,35 @@ def _combine(x: Mobius, x_weight: Complex, y: Mobius, y_weight: Complex) -> Mobi
 
 
 def choose_mirror(
-    readings: Readings, line: Mobius, across: Mobius, images: tuple[Mobius, Mobius], reflects: Sequence[str]
+    readings: Readings, line: Mobius, across: Mobius, images: tuple[Mobius, Mobius]
 ) -> tuple[Mirror, list[Finding]]:
     """The candidate under which the reflects resemble their estimates."""
     port = readings.ports("match")[0]
-    match = readings.reflection(readings.definition("match"), port)
-    first, second = (
+    match = readings.reflection(readings.definition("match").as_first_guess(readings.settings.z0), port)
+    inverses = [
         Mirror(line, across, image).reading_map(port, match, readings.reading("match", port)).inverse
         for image in images
-    )
-    evidence = [
-        Evidence(
-            role,
-            first(readings.reading(role, port)),
-            second(readings.reading(role, port)),
-            readings.reflection(readings.estimate(role), port),
-            readings.estimate(role).travel_time,
-        )
-        for role in reflects
     ]
-    use_second, findings = choose_root(readings.frequency, evidence)
+    evidence = [
+        reflect_evidence(
+            readings, role, port, *(inverse(readings.reading(role, port)) for inverse in inverses)
+        )
+        for role in REFLECTS
+    ]
+    use_second, findings = choose_root(readings, evidence)
     return Mirror(line, across, images[0].unless(use_second, images[1])), findings
+
+
+def mirror_from_line(readings: Readings, role: str, known: Complex) -> tuple[Mirror, list[Finding]]:
+    """From a known line and the two reflects."""
+    line, across = cascade_map(known).times_p, cascade_map(readings.raw(role)).times_p
+    pairs = [(readings.reading(name, 1), readings.reading(name, 2)) for name in REFLECTS]
+    mirror, findings = choose_mirror(readings, line, across, images_from_reflects(line, across, pairs))
+    # Where the line turns one reflect into the other, the second says nothing that the first did not.
+    short, opened = (first for first, _ in pairs)
+    alike = np.abs(across(pairs[0][1]) - opened) < _QUARTER_WAVE * np.abs(short - opened)
+    message = (
+        f"{role}: it is a quarter wave long at {{bands}}, where it turns the short into the open, so errors are "
+        "magnified. Use a shorter line, or leave that band out."
+    )
+    return mirror, where(readings.frequency, alike, message, [role]) + findings

@@ -112,3 +112,17 @@ def quadratic_roots(a: Any, b: Any, c: Any) -> tuple[Point, Point]:
     root = np.sqrt(b * b - 4 * a * c + 0j)
     q = -(b + np.where((np.conj(b) * root).real < 0, -root, root)) / 2
     return (q, a), (c, q)
+
+
+def scaling(factor: Any) -> Mobius:
+    return Mobius(factor, 0.0, 0.0, 1.0)
+
+
+def eigenvectors(traceless: Mobius) -> tuple[Mobius, Any]:
+    """As columns, first that of the eigenvalue with a positive real part, which is also returned."""
+    a, b, c, _ = traceless
+    value = np.sqrt(a * a + b * c)
+    # Each vector has two forms, and either may vanish: for error boxes that are ideal, one always does.
+    direct = (np.conj(a) * value).real >= 0
+    vectors = Mobius(b, a - value, value - a, c).unless(direct, Mobius(a + value, -b, c, a + value))
+    return vectors, value

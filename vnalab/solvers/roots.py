@@ -13,6 +13,7 @@ from scipy.ndimage import median_filter, uniform_filter1d
 
 from vnalab.calibration.findings import Finding, where
 from vnalab.rf.arrays import Complex, Mask, Real, finite_or_zero
+from vnalab.solvers.method import Readings
 
 # How wrong an estimate's delay is allowed to be, and the phase error beyond which a choice is a guess.
 DELAY_TOLERANCE = 0.15
@@ -32,8 +33,14 @@ class Evidence:
     travel_time: float
 
 
-def choose_root(frequency: Real, evidence: Sequence[Evidence]) -> tuple[Mask, list[Finding]]:
+def reflect_evidence(readings: Readings, role: str, port: int, first: Complex, second: Complex) -> Evidence:
+    estimate = readings.estimate(role)
+    return Evidence(role, first, second, readings.reflection(estimate, port), estimate.travel_time)
+
+
+def choose_root(readings: Readings, evidence: Sequence[Evidence]) -> tuple[Mask, list[Finding]]:
     """Where the second root is the right one, and any doubt about it."""
+    frequency = readings.frequency
     leans = [_lean(item) for item in evidence]
     followed = [_follow(frequency, lean, item) for lean, item in zip(leans, evidence, strict=True)]
     votes = [(lean * np.exp(-1j * phase)).real for lean, (phase, _) in zip(leans, followed, strict=True)]

@@ -12,12 +12,13 @@ import numpy as np
 from vnalab.calibration.findings import Finding, where
 from vnalab.errors import InputError
 from vnalab.kits.kit import Standard
+from vnalab.rf.arrays import Complex
 from vnalab.solvers.boxes import join_by_known_line, join_by_reciprocity, one_port_boxes
+from vnalab.solvers.fitting import Definitions, Fit, fit_definitions
 from vnalab.solvers.method import Method, Readings, Role, Solution
-from vnalab.solvers.mirror import choose_mirror, images_from_reflects, images_from_symmetry
+from vnalab.solvers.mirror import REFLECTS, Mirror, choose_mirror, images_from_symmetry, mirror_from_line
 from vnalab.solvers.mobius import Mobius, cascade_map, point, through
 
-REFLECTS = ("short", "open")
 BEHIND_NETWORK = "network_"
 FLUSH_THRU = Mobius(0.0, 1.0, 1.0, 0.0)
 
@@ -34,9 +35,16 @@ def roles(offered: Mapping[str, Standard], *, half: bool) -> list[Role]:
     further = [name for name in further if name not in (*REFLECTS, "match")]
     loads = [
         *(Role(name, "estimate", group="loads") for name in REFLECTS),
-        Role("match", "definition", group="loads"),
+        Role("match", "definition", group="loads", can_fit=True),
         *(Role(name, group="loads") for name in further),
     ]
+    match = offered["match"].definition if "match" in offered else None
+    present = {role.name: offered[role.name] for role in loads if role.name in offered}
+    if match and match.has_fit and len(present) == len(loads) and not _modelled_loads(present):
+        raise InputError(
+            "fitting the match needs a second load with a model. Give the short or the open a definition, "
+            'such as { type = "short", fit = ["l"] }.'
+        )
     if with_thru:
         return [*loads, Role("thru", "definition", transmits=True)]
     symmetric = [*REFLECTS, *(["match"] if "match" in behind or not further else []), *further]
@@ -58,34 +66,54 @@ def _is_load(name: str, standard: Standard) -> bool:
 
 def solve(readings: Readings, *, half: bool) -> Solution:
     loads, findings = _symmetric_loads(readings)
-    if "thru" in readings.standards:
-        known = readings.matrix(readings.definition("thru"))
-        line, across = cascade_map(known).times_p, cascade_map(readings.raw("thru")).times_p
-    else:
-        line, across = FLUSH_THRU, _virtual_thru(readings, loads, half).times_p
-
+    with_thru = "thru" in readings.standards
+    known = readings.matrix(readings.definition("thru")) if with_thru else np.empty(0, complex)
     if len(loads) < 3:
         # A thru and two reflects are enough, so a match that differs between the ports can stay out of it.
-        images = images_from_reflects(
-            line, across, [(readings.reading(n, 1), readings.reading(n, 2)) for n in loads]
-        )
+        mirror, doubts = mirror_from_line(readings, "thru", known)
     else:
         symmetry = _port_1_from_port_2(readings, loads, loads)
-        images = images_from_symmetry(line, across, symmetry)
+        line = cascade_map(known).times_p if with_thru else FLUSH_THRU
+        thru = (
+            cascade_map(readings.raw("thru")) if with_thru else _virtual_thru(readings, loads, symmetry, half)
+        )
+        across = thru.times_p
         findings += _disagreement(readings, line, across @ symmetry.inverse)
-    mirror, doubts = choose_mirror(readings, line, across, images, REFLECTS)
-    findings += doubts
+        mirror, doubts = choose_mirror(readings, line, across, images_from_symmetry(line, across, symmetry))
 
-    matches = {port: readings.reflection(readings.definition("match"), port) for port in (1, 2)}
+    fit = _fit_match(readings, mirror)
+    findings += doubts + fit.findings
+    matches = readings.defined_reflections("match", fit.definitions["match"])
     boxes = one_port_boxes(*mirror.reading_maps(readings, matches))
-    if "thru" in readings.standards:
-        boxes = join_by_known_line(boxes, readings, "thru", known)
-        plane = f"the ends of the thru, given that {readings.defined_by('thru')}"
+    if with_thru:
+        boxes, plane = join_by_known_line(boxes, readings, "thru", known), readings.ends_of("thru")
     else:
         boxes, doubts = join_by_reciprocity(boxes, readings, "network")
         findings += doubts
         plane = "the ends of the network, where the symmetric loads also begin"
-    return Solution(boxes, plane, readings.impedance_from("match"), findings)
+    return Solution(boxes, plane, readings.impedance_from(*fit.definitions), findings, fit.values)
+
+
+def _fit_match(readings: Readings, mirror: Mirror) -> Fit:
+    """The match's parasitics are those under which the other modelled loads follow their models."""
+    modelled = _modelled_loads(readings.standards) if readings.definition("match").has_fit else []
+
+    def errors_of_loads(definitions: Definitions) -> list[Complex]:
+        return [
+            mirror.corrected(readings, name, port, match) - readings.reflection(definitions[name], port)
+            for port, match in readings.defined_reflections("match", definitions["match"]).items()
+            for name in modelled
+        ]
+
+    return fit_definitions(readings, ["match", *modelled], errors_of_loads)
+
+
+def _modelled_loads(standards: Mapping[str, Standard]) -> list[str]:
+    return [
+        name
+        for name, standard in standards.items()
+        if name != "match" and standard.definition and _is_load(name, standard)
+    ]
 
 
 def _symmetric_loads(readings: Readings) -> tuple[list[str], list[Finding]]:
@@ -117,11 +145,10 @@ def _port_1_from_port_2(readings: Readings, at_port_1: Sequence[str], at_port_2:
     )
 
 
-def _virtual_thru(readings: Readings, loads: Sequence[str], half: bool) -> Mobius:
+def _virtual_thru(readings: Readings, loads: Sequence[str], h: Mobius, half: bool) -> Mobius:
     """What a flush thru would have measured (27 for the full network, 33 for its half)."""
     network = cascade_map(readings.raw("network"))
     behind = [BEHIND_NETWORK + name for name in loads]
-    h = _port_1_from_port_2(readings, loads, loads)
     if readings.standards[behind[0]].port == 1:
         f = _port_1_from_port_2(readings, behind, loads)
         thru = h @ f.inverse @ network

@@ -10,9 +10,11 @@ from vnalab.bench.limits import route
 from vnalab.bench.settings import XY, Bench, read_bench
 from vnalab.calibration.calibration import Calibration
 from vnalab.drivers.links import Links
-from vnalab.errors import InputError
+from vnalab.errors import InputError, located
 from vnalab.files import PathLike, require_writable
 from vnalab.kits.kit import read_kit
+from vnalab.quantities import show
+from vnalab.rf.crosstalk import choose_dummy
 from vnalab.rf.grid import describe_difference, same_grid
 from vnalab.rf.touchstone import write_touchstone
 from vnalab.runs.export import write_waves
@@ -28,6 +30,7 @@ def measure(
     *,
     kit: PathLike | None = None,
     device: str | None = None,
+    dummy: str | None = None,
     force: bool = False,
     on_event: Listener | None = None,
 ) -> skrf.Network:
@@ -38,7 +41,10 @@ def measure(
     settings, emit, links = read_bench(bench), on_event or ignore, Links()
     usable = usable_calibration(calibration, force)
     require_same_sweep(settings, usable)
-    destination = _destination(settings, kit, device)
+    destination, spacing = _destination(settings, kit, device)
+    crosstalk = dummy or (spacing if any(item.spacing is not None for item in usable.dummies) else None)
+    with located(f"device '{device}'" if device else ""):
+        choose_dummy(usable.dummies, crosstalk)
     if out is not None:
         if Path(out).suffix.lower() not in (f".s{usable.ports}p", ".ts"):
             raise InputError(
@@ -53,6 +59,8 @@ def measure(
             emit(Notice("Measuring what is under the probes now. The chuck is not moved."))
             waves = analyzer.acquire()
         else:
+            if spacing is not None:
+                emit(Notice(f"'{device}' needs the probes {show(spacing, 'm')} apart."))
             chuck = stack.enter_context(connected_chuck(settings, links, emit))
             chuck.touch_down(*destination, f"device '{device}'")
             waves = analyzer.acquire()
@@ -60,7 +68,7 @@ def measure(
         source = f"Measured on {analyzer.identity}"
         if out is not None:
             write_waves(Path(out).parent, Path(out).stem, waves, source)
-    corrected = correct_waves(usable, waves)
+    corrected = correct_waves(usable, waves, crosstalk)
     corrected.name = device or (Path(out).stem if out else None)
     if out is not None:
         write_touchstone(Path(out), corrected, [source])
@@ -84,9 +92,12 @@ def require_same_analyzer(bench: Bench, identity: str, calibration: Calibration)
         )
 
 
-def _destination(bench: Bench, kit: PathLike | None, device: str | None) -> tuple[str, XY] | None:
+def _destination(
+    bench: Bench, kit: PathLike | None, device: str | None
+) -> tuple[tuple[str, XY] | None, float | None]:
+    """The site and the chuck's target, and the device's probe spacing."""
     if kit is None and device is None:
-        return None
+        return None, None
     if kit is None or device is None:
         raise InputError("--device and --kit go together: the kit says where the device lies.")
     substrate = read_kit(kit)
@@ -97,4 +108,4 @@ def _destination(bench: Bench, kit: PathLike | None, device: str | None) -> tupl
         )
     target = bench.locate(substrate.site, position)
     route(bench, target, f"device '{device}'")
-    return substrate.site, target
+    return (substrate.site, target), substrate.structure(device).spacing

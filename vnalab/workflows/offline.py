@@ -7,11 +7,14 @@ from typing import Any
 import skrf
 
 from vnalab.calibration.calibration import Calibration, read_calibration
+from vnalab.calibration.comparison import Comparison, compare_calibrations
+from vnalab.calibration.export import export_calibration
 from vnalab.errors import InputError, located
-from vnalab.files import Folder, PathLike, same_file, unique_stem
+from vnalab.files import Folder, PathLike, read_bytes, same_file, unique_stem, write_atomically
 from vnalab.jobs.job import Job
 from vnalab.jobs.recorded import recorded_job
 from vnalab.kits.kit import Kit, read_kit
+from vnalab.kits.xkt import kit_from_xkt
 from vnalab.rf.touchstone import network, read_touchstone, write_touchstone
 from vnalab.rf.waves import Waves
 from vnalab.runs.export import export_run
@@ -60,6 +63,7 @@ def apply_to_files(
     a_waves: Sequence[PathLike] = (),
     switch_corrected: bool = False,
     port: int | None = None,
+    dummy: str | None = None,
     force: bool = False,
 ) -> list[Path]:
     """Write each corrected file into `out` under its own name. If any file is bad, none is written."""
@@ -73,7 +77,7 @@ def apply_to_files(
     for index, source in enumerate(sources):
         raw, a = read_touchstone(source), read_touchstone(incident[index]) if incident else None
         with located(source):
-            result = usable.apply(raw, a_waves=a, switch_corrected=switch_corrected, port=port)
+            result = usable.apply(raw, a_waves=a, switch_corrected=switch_corrected, port=port, dummy=dummy)
         target = Path(out, source.name if result.nports == raw.nports else f"{source.stem}.s{result.nports}p")
         if any(same_file(target, path) for path in (*sources, *incident)):
             raise InputError(
@@ -87,17 +91,41 @@ def apply_to_files(
     return list(corrected)
 
 
-def export(run: PathLike, out: PathLike) -> Path:
-    """Write a run as a job, and return the job file. A finished run adds its corrected standards."""
-    stored = Run.open(run)
+def export(source: PathLike, out: PathLike) -> Path:
+    """Write a run or a .vcal file in forms that other tools read. Returns the job file, or else the folder."""
+    if not Path(source).is_dir():
+        export_calibration(read_calibration(Path(source)), Path(out))
+        return Path(out)
+    stored = Run.open(source)
     job_file = export_run(stored, Path(out))
-    if "finished" in stored.facts and (calibration := load_calibration(run)).verdict != "fail":
+    if "finished" in stored.facts and (calibration := load_calibration(source)).verdict != "fail":
+        export_calibration(calibration, Path(out, "calibration"))
         stems: set[str] = set()
         for name, waves in stored.waves().items():
             target = Path(out, "corrected", f"{unique_stem(name, stems)}.s{waves.ports}p")
-            write_touchstone(target, correct_waves(calibration, waves))
+            write_touchstone(target, correct_waves(calibration, waves, "none"))
     return job_file
 
 
-def correct_waves(calibration: Calibration, waves: Waves) -> skrf.Network:
-    return calibration.apply(network(waves.frequency, waves.b), a_waves=network(waves.frequency, waves.a))
+def compare(
+    first: Calibration | PathLike, second: Calibration | PathLike, *, dummy: str | None = None
+) -> Comparison:
+    """The worst-case |ΔS| between two calibrations of one set-up, for any passive device."""
+    return compare_calibrations(usable_calibration(first, True), usable_calibration(second, True), dummy)
+
+
+def import_kit(source: PathLike, out: PathLike, *, connectors: Sequence[str] = ()) -> list[str]:
+    """Write a Keysight .xkt file as a kit file. Returns the labels of the standards that have no model here."""
+    if Path(out).exists():
+        raise InputError(f"{out} exists, and would be overwritten. Choose another --out.")
+    content = read_bytes(Path(source))
+    with located(source):
+        text, left_out = kit_from_xkt(content, tuple(connectors))
+        Kit.parse(text.encode(), Folder(Path()), "")
+    write_atomically(Path(out), text)
+    return left_out
+
+
+def correct_waves(calibration: Calibration, waves: Waves, dummy: str | float | None = None) -> skrf.Network:
+    b, a = network(waves.frequency, waves.b), network(waves.frequency, waves.a)
+    return calibration.apply(b, a_waves=a, dummy=dummy)

@@ -1,0 +1,67 @@
+"""Error terms in the forms that other tools take."""
+
+from typing import Any
+
+import numpy as np
+import skrf
+
+from vnalab.errors import InputError
+from vnalab.rf.arrays import Complex, Real, two_port
+from vnalab.rf.error_models import ErrorBoxes, ErrorModel, RatioTerms
+from vnalab.rf.touchstone import network
+
+_DIRECTIONS = {"forward": (0, 1), "reverse": (1, 0)}
+
+
+def to_skrf(frequency: Real, terms: ErrorModel, switch_terms: Complex | None, count: int | None) -> Any:
+    if count not in (None, 8, 12):
+        raise InputError(f"there is no model of {count} terms. Choose 8 or 12.")
+    if terms.ports != 2:
+        raise InputError(
+            "scikit-rf's 8-term and 12-term models have two ports. Use vnalab to correct the data."
+        )
+    grid = skrf.Frequency.from_f(frequency, unit="Hz")
+    if isinstance(terms, ErrorBoxes) and count != 12:
+        return skrf.calibration.EightTerm.from_coefs(grid, _eight_terms(terms, switch_terms))
+    if count == 8:
+        raise InputError("twelve terms do not fit into eight. Ask for 12, or solve with switch terms.")
+    return skrf.calibration.TwelveTerm.from_coefs(grid, named_twelve_terms(ratio_terms(terms, switch_terms)))
+
+
+def ratio_terms(terms: ErrorModel, switch_terms: Complex | None) -> RatioTerms:
+    return terms if isinstance(terms, RatioTerms) else terms.as_ratio_terms(switch_terms)
+
+
+def named_twelve_terms(terms: RatioTerms) -> dict[str, Complex]:
+    """Under scikit-rf's names."""
+    named = {}
+    for direction, (source, other) in _DIRECTIONS.items():
+        for own, across, matrix in (
+            ("directivity", "isolation", terms.leakage),
+            ("reflection tracking", "transmission tracking", terms.tracking),
+            ("source match", "load match", terms.match),
+        ):
+            named[f"{direction} {own}"] = matrix[:, source, source]
+            named[f"{direction} {across}"] = matrix[:, other, source]
+    return named
+
+
+def _eight_terms(boxes: ErrorBoxes, switch_terms: Complex | None) -> dict[str, Complex]:
+    nothing = np.zeros(len(boxes.outward), complex)
+    named: dict[str, Complex] = {"k": boxes.outward[:, 0] / boxes.outward[:, 1]}
+    for direction, (source, other) in _DIRECTIONS.items():
+        named |= {
+            f"{direction} directivity": boxes.directivity[:, source],
+            f"{direction} source match": boxes.source_match[:, source],
+            f"{direction} reflection tracking": boxes.reflection_tracking[:, source],
+            f"{direction} switch term": nothing if switch_terms is None else switch_terms[:, other, source],
+            f"{direction} isolation": nothing,
+        }
+    return named
+
+
+def error_boxes(frequency: Real, terms: ErrorModel, z0: float) -> list[skrf.Network]:
+    if not isinstance(terms, ErrorBoxes):
+        raise InputError(f"a {terms.kind} calibration has no separate error box for each port.")
+    matrices = two_port(terms.directivity, terms.inward, terms.outward, terms.source_match)
+    return [network(frequency, matrices[:, n], z0, f"error_box_port{n + 1}") for n in range(terms.ports)]

@@ -1,0 +1,155 @@
+"""Multiline TRL (Marks, IEEE Trans. Microw. Theory Techn., 1991), and TRL as its one-line case.
+
+Each line measures as M = A·diag(z, 1/z)·B, with z = e^(−γ·length). Two weighted sums of all the lines pose one
+eigenproblem for A and one for B, in which each pair of lines counts by how far it is from degenerate. The thru
+and the reflect then fix the eigenvectors' scales.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from vnalab.calibration.findings import Finding, where
+from vnalab.errors import InputError
+from vnalab.kits.kit import Settings, Standard
+from vnalab.kits.offsets import mismatched_line
+from vnalab.quantities import show
+from vnalab.rf.arrays import SPEED_OF_LIGHT, Complex, Real
+from vnalab.solvers.boxes import join_by_known_line, one_port_boxes
+from vnalab.solvers.crosstalk import is_dummy
+from vnalab.solvers.method import Method, Readings, Role, Solution
+from vnalab.solvers.mobius import Mobius, cascade_map, eigenvectors, scaling
+from vnalab.solvers.propagation import follow_propagation
+from vnalab.solvers.roots import choose_root, reflect_evidence
+
+_DEGENERATE = np.sin(np.radians(20))
+_USELESS = np.sin(np.radians(2))
+
+
+def roles(offered: Mapping[str, Standard]) -> list[Role]:
+    lines = [
+        name
+        for name, standard in offered.items()
+        if (standard.length is not None or name.startswith("line"))
+        and name not in ("thru", "reflect")
+        and not is_dummy(name)
+    ]
+    lengths = {offered[name].length for name in ("thru", *lines) if name in offered}
+    if lines and "thru" in offered and len(lengths) == 1 and None not in lengths:
+        raise InputError("every line has the thru's length. Correct the lengths, or add a longer line.")
+    return [
+        Role("thru", "length", transmits=True),
+        Role("reflect", "estimate", stand_ins=("short", "open")),
+        *(Role(name, "length", transmits=True) for name in lines or ["line"]),
+    ]
+
+
+def solve(readings: Readings) -> Solution:
+    names = ["thru", *(name for name in readings.standards if name not in ("thru", "reflect"))]
+    lengths = np.array([readings.standards[name].length for name in names], float)
+    lines = _cascade_matrices(readings, names)
+
+    left, right = _from_best_pair(lines)
+    left, right, separation = _from_all_lines(lines, _transmissions(lines, left, right))
+    swapped, gamma = follow_propagation(readings, _transmissions(lines, left, right), lengths - lengths[0])
+    left, right = left.unless(swapped, left.times_p), right.unless(swapped, right.times_p)
+
+    # Each port's map is now known up to a factor. The thru gives their product, and the reflect their ratio.
+    thru = left.inverse @ Mobius(*(entry[0] for entry in lines)) @ right
+    maps = left, Mobius(right.d, right.c, right.b, right.a)
+    scaled = [maps[port - 1].inverse(readings.reading("reflect", port)) for port in (1, 2)]
+    reflect = np.sqrt(scaled[0] * scaled[1] * thru.d / thru.a) * np.exp(-gamma * lengths[0])
+    negative, findings = choose_root(readings, [reflect_evidence(readings, "reflect", 1, reflect, -reflect)])
+    reflect = np.where(negative, -reflect, reflect)
+
+    settings = readings.settings
+    step, impedance = _step_to_lines(settings, readings.frequency, gamma)
+    moved = np.exp(-2 * gamma * settings.plane_shift)
+    adapter = Mobius(1.0, -step, -step, 1.0)
+    boxes = one_port_boxes(
+        *(m @ scaling(g / reflect * moved) @ adapter for m, g in zip(maps, scaled, strict=True))
+    )
+    known = mismatched_line(np.exp(-gamma * lengths[0]) / moved, step)
+    return Solution(
+        join_by_known_line(boxes, readings, "thru", known),
+        _describe_plane(lengths[0], settings.plane_shift),
+        impedance,
+        _degenerate_bands(readings, names, separation) + findings,
+        traces={
+            "gamma": gamma,
+            "eps_eff": -((gamma * SPEED_OF_LIGHT / (2 * np.pi * readings.frequency)) ** 2),
+        },
+    )
+
+
+def _cascade_matrices(readings: Readings, names: list[str]) -> Mobius:
+    """The lines' T-matrices along a new first axis, scaled so that their determinant is about 1."""
+    raw = np.stack([readings.raw(name) for name in names])
+    return cascade_map(raw).scaled(np.sqrt(raw[0, ..., 1, 0] / raw[0, ..., 0, 1]) / raw[..., 1, 0])
+
+
+def _from_best_pair(lines: Mobius) -> tuple[Mobius, Mobius]:
+    """A and B⁻¹, up to the scale and order of their columns, from the thru and the line furthest from it."""
+    thru = Mobius(*(entry[0] for entry in lines))
+    pairs = (Mobius(*(entry[1:] for entry in lines)) @ thru.inverse).traceless
+    best = np.nan_to_num(np.abs(pairs.det)).argmax(axis=0)[None]
+    left, _ = eigenvectors(Mobius(*(np.take_along_axis(entry, best, 0)[0] for entry in pairs)))
+    return left, thru.inverse @ left
+
+
+def _transmissions(lines: Mobius, left: Mobius, right: Mobius) -> Complex:
+    """Each line's z relative to the thru's, from both diagonal entries of A⁻¹·M·B⁻¹."""
+    inner = left.inverse @ lines
+    forward, backward = inner.a * right.a + inner.b * right.c, inner.c * right.b + inner.d * right.d
+    forward, backward = forward / forward[0], backward / backward[0]
+    return np.asarray(forward / np.sqrt(forward * backward))
+
+
+def _from_all_lines(lines: Mobius, z: Complex) -> tuple[Mobius, Mobius, Real]:
+    """Also returns the separation, which for one lossless line is the sine of its phase against the thru."""
+    x, y = (Mobius(*((weight * entry).sum(axis=0) for entry in lines)) for weight in (z.conj(), 1 / z.conj()))
+    left, eigenvalue = eigenvectors((x @ y.inverse).traceless)
+    right, _ = eigenvectors((y.inverse @ x).traceless)
+    return left, right, np.sqrt(np.abs(eigenvalue) / len(z))
+
+
+def _step_to_lines(settings: Settings, frequency: Real, gamma: Complex) -> tuple[Any, str]:
+    """The reflection of the lines' impedance, and what the reference impedance then is."""
+    z0 = show(settings.z0, "ohm")
+    if settings.line_capacitance:
+        impedance: Any = gamma / (2j * np.pi * frequency * settings.line_capacitance)
+        words = (
+            f"{z0}, given that the lines have {show(settings.line_capacitance, 'F/m')} and no dielectric loss"
+        )
+    elif settings.line_impedance:
+        impedance, words = (
+            settings.line_impedance,
+            f"{z0}, given that the lines have {show(settings.line_impedance, 'ohm')}",
+        )
+    else:
+        return 0.0, f"the lines' own characteristic impedance, which is not known; files state {z0} for it"
+    return (impedance - settings.z0) / (impedance + settings.z0), words
+
+
+def _describe_plane(thru_length: float, shift: float) -> str:
+    distance = thru_length / 2 - shift
+    if abs(distance) < 1e-12:
+        return "the centre of the thru"
+    side = "towards each probe" if distance > 0 else "away from each probe"
+    return f"{show(abs(distance), 'm')} from the centre of the thru, {side}"
+
+
+def _degenerate_bands(readings: Readings, names: list[str], separation: Real) -> list[Finding]:
+    message = (
+        "The lines are degenerate at {bands}: their phases are within 20° of the thru's or of its opposite, so "
+        "errors are magnified there. Add a line of another length, or leave that band out."
+    )
+    useless = not (separation > _USELESS).any()
+    return where(
+        readings.frequency, ~(separation >= _DEGENERATE), message, names[1:], "fail" if useless else "warn"
+    )
+
+
+TRL = Method("trl", roles, solve, needs_eps_eff=True)
+MULTILINE_TRL = Method("multiline-trl", roles, solve, needs_eps_eff=True)
