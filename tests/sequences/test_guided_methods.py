@@ -1,0 +1,57 @@
+"""Every sequence, by chuck, through the real drivers."""
+
+import numpy as np
+import pytest
+
+import vnalab
+from tests.helpers import calibrate, device_error, edit, run_folder
+
+EXACT = ["srm", "srm-half", "lrm", "lrmm", "trl", "multiline-trl", "solt", "solr"]
+
+
+@pytest.mark.parametrize("method", [*EXACT, "lrrm", "trm", "crosstalk"])
+def test_returns_the_truth_live_and_from_its_exported_job(bench, method, tmp_path):
+    calibration = calibrate(bench, method)
+    assert device_error(bench, calibration) < (1e-9 if method in EXACT else 1e-5)
+    assert calibration.verdict == ("warn" if method == "trl" else "pass")
+    assert not bench.physics.in_contact
+    again = vnalab.read_job(vnalab.export(run_folder(bench), tmp_path / "job")).solve()
+    assert vnalab.compare(calibration, again, dummy="dummy").bound.max() < 1e-7
+
+
+def test_a_network_estimate_that_is_ten_percent_off(bench):
+    edit(bench.kit_file, '"30 ps"', '"34.3 ps"')
+    assert device_error(bench, calibrate(bench), "stepped_line") < 1e-9
+
+
+def test_crosstalk_is_removed_with_the_dummy_of_the_device(start_bench):
+    bench = start_bench(coupling=2e-15)
+    calibration = calibrate(bench, "crosstalk")
+    assert device_error(bench, calibration, "attenuator") < 1e-5
+    assert device_error(bench, calibration, "amplifier") < 1e-5
+    assert device_error(bench, calibrate(bench, "lrrm", "plain"), "attenuator") > 0.02
+
+
+def test_a_run_is_solved_again_by_another_method_or_kit(bench, cli, tmp_path):
+    calibrate(bench, "solt")
+    cli("solve", run_folder(bench), "--method", "lrrm", "--out", tmp_path / "lrrm.vcal")
+    assert device_error(bench, tmp_path / "lrrm.vcal") < 1e-5
+    edit(bench.kit_file, 'r = "50 ohm", l = "5 pH" }', 'r = "51 ohm", l = "5 pH" }')
+    changed = vnalab.read_job(run_folder(bench), method="lrm", kit=bench.kit_file).solve()
+    assert np.median(vnalab.compare(run_folder(bench), changed).bound) == pytest.approx(0.02, abs=0.01)
+    assert "needs a measurement of" in cli(
+        "solve", run_folder(bench), "--method", "trl", "--out", tmp_path / "x.vcal", status=2
+    )
+
+
+def test_the_chuck_is_separated_while_the_operator_changes_the_spacing(bench):
+    asked = []
+
+    class Operator:
+        def ask(self, prompt):
+            if "spacing of" in prompt.text:
+                asked.append(bench.physics.in_contact)
+            return vnalab.Answer()
+
+    calibrate(bench, "multiline-trl", operator=Operator())
+    assert asked == [False] * 6

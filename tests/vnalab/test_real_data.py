@@ -1,0 +1,77 @@
+"""The figures that come with the real measurements (Z. Hatab's public data sets)."""
+
+import numpy as np
+import pytest
+
+import vnalab
+from vnalab.rf.touchstone import read_touchstone
+
+
+def solved(data, job):
+    return vnalab.read_job(data / job).solve()
+
+
+@pytest.mark.parametrize(
+    ("method", "expected"),
+    [
+        ("srm", [-44.3, -43.3, -33.3, -32.2]),
+        ("solr", [-49.5, -49.2, -35.0, -36.5]),
+        ("solt", [-46.0, -45.2, -38.4, -40.2]),
+    ],
+)
+def test_coaxial_verification_standards(data, method, expected):
+    calibration, errors = solved(data, f"coax-zva/{method}.toml"), []
+    for name in ("mismatch", "offsetshort"):
+        certificate = read_touchstone(data / f"coax-zva/certified/{name}.s1p")
+        for port in (1, 2):
+            result = calibration.apply(read_touchstone(data / f"coax-zva/raw/{name}_p{port}.s2p"), port=port)
+            result = result[result.f <= 40e9]
+            reference = certificate.interpolate(result.frequency)
+            errors.append(20 * np.log10(np.abs(result.s - reference.s).max()))
+    assert errors == pytest.approx(expected, abs=0.1)
+    assert calibration.verdict == "pass"
+
+
+@pytest.mark.parametrize(
+    ("method", "median", "largest"),
+    [
+        ("srm", 0.064, 0.295),
+        ("lrmm", 0.011, 0.022),
+        ("lrm", 0.045, 0.126),
+        ("lrrm", 0.033, 0.203),
+        ("multiline-trl", 0, 0),
+    ],
+)
+def test_microstrip_stepped_line(data, method, median, largest):
+    calibration = solved(data, f"microstrip/{method}.toml")
+    result = calibration.apply(read_touchstone(data / "microstrip/raw/dut_stepline.s2p"))
+    error = np.abs(result.s - read_touchstone(data / "microstrip/multiline/dut_stepline.s2p").s).max(
+        axis=(1, 2)
+    )
+    assert [np.median(error), error.max()] == pytest.approx([median, largest], abs=0.001 if median else 0.005)
+    assert calibration.verdict != "fail"
+
+
+def test_wafer_permittivity_and_the_sign_of_the_short(data):
+    calibration = solved(data, "wafer/multiline-trl.toml")
+    eps_eff = np.interp([10e9, 50e9, 110e9, 150e9], calibration.frequency, calibration.traces["eps_eff"].real)
+    assert eps_eff == pytest.approx([5.09, 5.02, 5.06, 5.14], abs=0.01)
+    short = calibration.apply(read_touchstone(data / "wafer/raw/MPI_short.s2p"))
+    assert (short.s[:, [0, 1], [0, 1]].real < 0).all()
+    line = calibration.apply(read_touchstone(data / "wafer/raw/MPI_line_5250u.s2p"))
+    assert np.median(np.abs(line.s[:, 0, 0])) < 0.03
+    assert (np.abs(line.s[:, 1, 0]) < 1).all()
+    assert calibration.verdict != "fail"
+
+
+def test_raw_waves_give_a_matched_line(data):
+    calibration = solved(data, "waves/multiline-trl.toml")
+    a, b = (read_touchstone(data / f"waves/raw/line_50__5_0mm_{wave}.s2p") for wave in "AB")
+    assert np.median(np.abs(calibration.apply(b, a_waves=a).s[:, 0, 0])) < 0.03
+    assert calibration.verdict != "fail"
+
+
+def test_every_touchstone_sample_is_read(data):
+    files = [path for path in (data / "touchstone").iterdir() if path.name != "LICENSE"]
+    assert len(files) > 10
+    assert all(np.isfinite(read_touchstone(path).s).all() for path in files)
