@@ -1,15 +1,20 @@
 """What the simulated analyzers share: channels, sweeps, data formats and the commands common to both makers."""
 
+import copy
 import threading
+import time
 from collections.abc import Callable
 from typing import Any, ClassVar
 
 import numpy as np
 
+from vnalab.simulators.cal_sets import CalSet
 from vnalab.simulators.channels import Channel, Segment, Trace, s_parameter
 from vnalab.simulators.circuits import Array
-from vnalab.simulators.physics import PORTS, PhysicalBench
+from vnalab.simulators.faults import Faults
 from vnalab.simulators.scpi import Request, ScpiError, ScpiInstrument
+from vnalab.simulators.signal_path import Stimulus
+from vnalab.simulators.test_sets import DirectPorts
 from vnalab.version import SIMULATED_SERIAL
 
 LOWEST, HIGHEST = 10e6, 220e9
@@ -23,10 +28,12 @@ class SimulatedAnalyzer(ScpiInstrument):
 
     max_points: ClassVar[int]
     unmeasured: ClassVar[complex]
+    nothing_selected: ClassVar[tuple[int, str]]
 
-    def __init__(self, bench: PhysicalBench, maker: str, model: str, firmware: str, realtime: bool) -> None:
+    def __init__(self, front: DirectPorts, maker: str, model: str, firmware: str, realtime: bool) -> None:
         super().__init__(f"{maker},{model},{SIMULATED_SERIAL},{firmware}")
-        self.bench = bench
+        self.front, self.bench = front, front.bench
+        self.cal_sets: dict[str, CalSet] = {}
         self.sweeps = 0
         self.channels: dict[int, Channel] = {}
         self.active_channel = 1
@@ -35,6 +42,13 @@ class SimulatedAnalyzer(ScpiInstrument):
         self.byte_order = "NORM"
         self._realtime = realtime
         self._running: threading.Timer | None = None
+        self._spoil_next_data = False
+        effects = {
+            "queued-error": lambda: self.queue_error(-310, "System error"),
+            "not-a-number": lambda: setattr(self, "_spoil_next_data", True),
+            "front-panel": self._turn_knobs,
+        }
+        self.faults = Faults(effects, blocks=True)
         self._preset()
         self._add_common_commands()
 
@@ -51,6 +65,18 @@ class SimulatedAnalyzer(ScpiInstrument):
     def _own_settings(self) -> tuple[str, ...]:
         return ()
 
+    def _new_channel(self) -> Channel:
+        return Channel()
+
+    def _turn_knobs(self) -> bool:
+        """Somebody changes the power and range of the newest channel, if that is not their own."""
+        with self.lock:
+            if (number := max(self.channels, default=1)) == 1:
+                return False
+            channel = self.channels[number]
+            channel.power, channel.stop = channel.power - 3, max(channel.start, 0.9 * channel.stop)
+            return True
+
     def _preset(self) -> None:
         self.channels = {1: Channel()}
         self.add_trace(1, "CH1_S11_1", s_parameter(1, 1))
@@ -61,29 +87,30 @@ class SimulatedAnalyzer(ScpiInstrument):
         return self.channels[request.suffixes[0]]
 
     def add_trace(self, number: int, name: str, trace: Trace) -> None:
-        ports = [trace.source, trace.top[1], *([trace.bottom[1]] if trace.bottom else [])]
-        if not all(1 <= port <= PORTS for port in ports):
+        if not all(1 <= port <= self.front.ports for port in trace.ports):
             raise ScpiError(-222)
         taken = {other.number for channel in self.channels.values() for other in channel.traces.values()}
         trace.number = min(set(range(1, len(taken) + 2)) - taken)
-        channel = self.channels.setdefault(number, Channel())
+        channel = self.channels.setdefault(number, self._new_channel())
         channel.traces[name] = trace
         channel.selected = channel.selected or name
 
     def trigger(self, channel: Channel, sweeps: int) -> None:
         def finish() -> None:
             with self.lock:
-                for _ in range(sweeps):
-                    self._sweep(channel)
-                self.sweeps += 1
                 channel.mode, self._running = "HOLD", None
                 self.lock.notify_all()
 
+        self.abort()
+        began = time.monotonic()
+        for _ in range(sweeps):
+            self._sweep(channel)
+        self.sweeps += 1
         if not self._realtime:
             finish()
             return
-        self.abort()
-        self._running = threading.Timer(channel.sweep_time * PORTS * sweeps, finish)
+        remaining = channel.sweep_time * channel.driving_ports * sweeps - (time.monotonic() - began)
+        self._running = threading.Timer(remaining, finish)
         self._running.daemon = True
         self._running.start()
 
@@ -95,13 +122,23 @@ class SimulatedAnalyzer(ScpiInstrument):
             self.lock.notify_all()
 
     def _sweep(self, channel: Channel) -> None:
-        channel.sweep(self.bench, self.rf_on, lambda waves: None)
+        channel.sweep(lambda stimulus: self.measure(channel, stimulus), self.rf_on)
+
+    def measure(self, channel: Channel, stimulus: Stimulus) -> tuple[Array, Array]:
+        return self.front.waves(
+            stimulus, sorted({port for trace in channel.traces.values() for port in trace.ports})
+        )
 
     def trace_data(self, channel: Channel, traces: list[Trace]) -> Array:
         if channel.mode == "CONT":
             self._sweep(channel)
         missing = np.full(len(channel.frequency), self.unmeasured)
         data = np.concatenate([missing if trace.data is None else trace.data for trace in traces])
+        if self._spoil_next_data:
+            data[len(data) // 2 :: 7], self._spoil_next_data = (
+                np.nan if self.quote == '"' else self.unmeasured,
+                False,
+            )
         # Real analyzers hold traces in single precision, which a noise-free bench must not show.
         return data.astype(np.complex64).astype(complex) if self.bench.noise else data
 
@@ -111,6 +148,46 @@ class SimulatedAnalyzer(ScpiInstrument):
             return ",".join(self.format_number(float(value)) for value in flat).encode()
         data = flat.astype(self._binary_type()).tobytes()
         return f"#{len(str(len(data)))}{len(data)}".encode() + data
+
+    def complex_argument(self, request: Request, first: int) -> Array:
+        """A block or a list of numbers, whichever the data format calls for."""
+        given = request.arguments[first:]
+        if not self.data_bits:
+            values = np.array([request.number(index) for index in range(first, len(request.arguments))])
+        elif len(given) == 1 and isinstance(given[0], bytes) and len(given[0]) % (self.data_bits // 8) == 0:
+            values = np.frombuffer(given[0], self._binary_type()).astype(float)
+        else:
+            raise ScpiError(-104)
+        if len(values) % 2:
+            raise ScpiError(-161)
+        return values.view(complex)
+
+    def s_matrix(self, channel: Channel, ports: list[int]) -> Array:
+        """From the channel's S-parameter traces, as [row, column, frequency]. Missing ones are zero."""
+        if channel.mode == "CONT":
+            self._sweep(channel)
+        found = {
+            (t.top[1], t.source): t.data
+            for t in channel.traces.values()
+            if t.is_s_parameter and t.data is not None
+        }
+        nothing = np.zeros(len(channel.frequency), complex)
+        return np.array([[found.get((row, column), nothing) for column in ports] for row in ports])
+
+    def named(self, request: Request) -> str:
+        """The name of the channel's trace that the first argument means."""
+        raise NotImplementedError
+
+    def selected(self, request: Request) -> Trace:
+        channel = self.channel(request)
+        if channel.selected not in channel.traces:
+            raise ScpiError(*self.nothing_selected)
+        return channel.traces[channel.selected]
+
+    def stored_copy(self, name: str, missing: ScpiError) -> CalSet:
+        if name not in self.cal_sets:
+            raise missing
+        return copy.deepcopy(self.cal_sets[name])
 
     def _binary_type(self) -> str:
         return f"{'<' if self.byte_order == 'SWAP' else '>'}f{self.data_bits // 8}"
@@ -161,6 +238,11 @@ class SimulatedAnalyzer(ScpiInstrument):
         self.on("SENSe#:SEGMent#:ADD", self._add_segment)
         self.on("SENSe#:SEGMent:DELete:ALL", self._delete_segments)
         self.setting("SENSe#:SWEep:TYPE", self._stimulus, "sweep_type", self._sweep_type)
+        self.on("SENSe#:SWEep:TIME", lambda r: self.channel(r).settings.update(time=r.word()))
+        self.on("SENSe#:FREQuency:SPAN?", lambda r: self.channel(r).stop - self.channel(r).start)
+        self.on("SENSe#:FREQuency:CENTer?", lambda r: (self.channel(r).stop + self.channel(r).start) / 2)
+        self.on("CALCulate#:PARameter:SELect", lambda r: setattr(self.channel(r), "selected", self.named(r)))
+        self.on("CALCulate#:PARameter:SELect?", lambda r: self.quoted(self.channel(r).selected or ""))
         self.on("SENSe#:SWEep:TIME?", lambda r: self.channel(r).sweep_time)
         for keyword in ("BWIDth", "BANDwidth"):
             self.setting(

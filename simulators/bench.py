@@ -1,55 +1,119 @@
 """A whole simulated bench, served on the loopback address."""
 
+import socket
+from collections.abc import Callable, Collection, Iterable
 from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 from typing import Self
 
-from vnalab.errors import InputError
+from vnalab.errors import InputError, did_you_mean
 from vnalab.files import PathLike, read_bytes, write_atomically
-from vnalab.simulators import templates
+from vnalab.simulators import multiport_substrate, substrate, templates
+from vnalab.simulators.analyzer import SimulatedAnalyzer
+from vnalab.simulators.circuits import Array
 from vnalab.simulators.grbl import GrblController
+from vnalab.simulators.hislip import serve_hislip
 from vnalab.simulators.physics import PhysicalBench
-from vnalab.simulators.pna import SimulatedPna
-from vnalab.simulators.servers import HOST, TcpServer, serve_raw_socket, serve_serial
+from vnalab.simulators.pna import PnaWithTestSet, SimulatedPna
+from vnalab.simulators.sentio import SimulatedSentio
+from vnalab.simulators.servers import HOST, TcpServer, serve_lines, serve_raw_socket, serve_serial
+from vnalab.simulators.station import Station
+from vnalab.simulators.test_sets import (
+    AnalyzerRunMatrix,
+    CouplerMatrix,
+    DirectPorts,
+    MatrixController,
+    PlainMatrix,
+)
+from vnalab.simulators.velox import SimulatedVelox
+from vnalab.simulators.vxi11 import serve_vxi11
+from vnalab.simulators.zva import SimulatedZva
+
+ANALYZERS = ("pna-x", "pna-old", "zva", "znb", "zna")
+PROBERS = ("grbl", "sentio", "sentio-old", "velox", "manual")
+
+_TRANSPORTS = {
+    "socket": (serve_raw_socket, "TCPIP0::{}::{}::SOCKET"),
+    "hislip": (serve_hislip, "TCPIP0::{}::hislip0,{}::INSTR"),
+    "vxi11": (serve_vxi11, "TCPIP0::{},{}::inst0::INSTR"),
+}
+# Each test set, and the analyzers that it works with.
+_TEST_SETS = {
+    "none": ANALYZERS,
+    "keysight-multiport": ("pna-x",),
+    "keysight-mult": ("pna-x",),
+    "rs-matrix": ("znb", "zna"),
+    "scpi-matrix": ANALYZERS,
+    "scpi-couplers": ANALYZERS,
+}
+_PER_PATH = ("keysight-mult", "rs-matrix", "scpi-matrix")
 
 
 class SimulatedBench:
-    """Serves until it is closed, and writes `kit.toml` and, last, `bench.toml` into `folder`."""
+    """Serves until it is closed, and writes `kit.toml` and, last, `bench.toml` into `folder`.
+
+    Public are the files, `place`, `truth`, `inject`, `damage` and `close`.
+    """
 
     def __init__(
         self,
         folder: PathLike,
         *,
+        vna: str | None = None,
+        prober: str = "grbl",
+        transport: str = "socket",
+        ports: int = 2,
+        test_set: str | None = None,
         seed: int = 0,
         noise: bool = True,
         coupling: float = 0.0,
         realtime: bool = False,
+        faults: Iterable[tuple[str, str, int]] = (),
     ) -> None:
+        test_set = test_set or (
+            "none" if ports <= 4 else "keysight-multiport" if vna in (None, "pna-x") else "scpi-couplers"
+        )
+        test_set = _choice("test set", test_set, _TEST_SETS)
+        vna = _choice(
+            f"analyzer for test set {test_set}", vna or _TEST_SETS[test_set][0], _TEST_SETS[test_set]
+        )
+        prober, transport = _choice("prober", prober, PROBERS), _choice("transport", transport, _TRANSPORTS)
+        if ports not in (2, 4, 6, 8) or (ports == 2 and test_set != "none"):
+            raise InputError("The simulated bench has 2, 4, 6 or 8 ports, and a test set needs 4 or more.")
         self.kit_file, self.bench_file = Path(folder, "kit.toml"), Path(folder, "bench.toml")
-        for path, signs in ((self.kit_file, [templates.MARK]), (self.bench_file, [templates.MARK, HOST])):
-            if path.exists() and not all(sign.encode() in read_bytes(path) for sign in signs):
-                raise InputError(
-                    f"{path} is not the simulator's, and would be overwritten. Choose another folder."
-                )
-        self.physics = PhysicalBench(seed, noise, coupling)
-        with ExitStack() as stack:
-            self.analyzer = SimulatedPna(self.physics, realtime)
-            stack.callback(self.analyzer.abort)
-            self.prober = GrblController(self.physics, realtime)
-            stack.callback(self.prober.close)
-            self.analyzer_server = TcpServer(partial(serve_raw_socket, self.analyzer))
-            stack.callback(self.analyzer_server.close)
-            self.prober_server = TcpServer(partial(serve_serial, self.prober))
-            stack.callback(self.prober_server.close)
-            self.resource = f"TCPIP0::{HOST}::{self.analyzer_server.port}::SOCKET"
-            self.prober_address = f"socket://{HOST}:{self.prober_server.port}"
-            prober = templates.grbl_section(self.prober_address)
-            write_atomically(self.kit_file, templates.kit_file(self.physics.structures))
-            write_atomically(
-                self.bench_file, templates.bench_file(self.resource, prober, templates.stepper_sites())
+        _refuse_to_overwrite(self.kit_file, templates.MARK)
+        _refuse_to_overwrite(self.bench_file, templates.MARK, HOST)
+
+        self.physics = physics = PhysicalBench(seed, noise, coupling, ports)
+        if test_set in _PER_PATH:
+            physics.finger_coupling = 0.0  # No calibration could remove it behind a plain matrix.
+        with ExitStack() as self._cleanup:
+            matrix = self._start_analyzer(vna, test_set, transport, realtime)
+            self._start_prober(prober, realtime)
+            for fault in faults:
+                self.inject(*fault)
+            surfaces = {
+                n: top
+                for n, top in physics.surfaces.items()
+                if ports == 4 or n != multiport_substrate.TURNED_SITE
+            }
+            sections = matrix + templates.prober_section(
+                prober.removesuffix("-old"), self.prober_address, surfaces
             )
-            self._cleanup = stack.pop_all()
+            methods = (
+                substrate.METHOD_TABLES
+                if ports == 2
+                else multiport_substrate.method_tables(ports, test_set in _PER_PATH)
+            )
+            turned = multiport_substrate.turned_standards(physics.structures)
+            write_atomically(self.kit_file, templates.kit_file(physics.structures, turned, methods))
+            write_atomically(
+                self.bench_file,
+                templates.bench_file(self.resource, self.analyzer.front.ports, ports > 2, sections),
+            )
+            keep = self._cleanup.pop_all()
+        self._cleanup = keep
 
     def __enter__(self) -> Self:
         return self
@@ -59,3 +123,77 @@ class SimulatedBench:
 
     def close(self) -> None:
         self._cleanup.close()
+
+    @property
+    def damage(self) -> list[str]:
+        """Everything that would have harmed a probe."""
+        return self.physics.damage
+
+    def place(self, name: str | None) -> None:
+        """Put a structure of the kit under the probes, as an operator would. None lifts them."""
+        self.physics.place(name and _choice("structure", name, self.physics.structures))
+
+    def truth(self, name: str, frequency: Array) -> Array:
+        """A structure's true S-parameters, [frequency, port, port]."""
+        return self.physics.truth(_choice("structure", name, self.physics.structures), frequency)
+
+    def inject(self, instrument: str, fault: str, after: int = 0) -> None:
+        """Let a fault strike the "vna" or the "prober" once, after so many more messages to it."""
+        instruments = {"vna": self.analyzer.faults} | ({"prober": self.prober.faults} if self.prober else {})
+        instruments[_choice("instrument", instrument, instruments)].inject(fault, after)
+
+    def _serve(self, serve: Callable[[socket.socket], None], form: str = "TCPIP0::{}::{}::SOCKET") -> str:
+        server = TcpServer(serve)
+        self._cleanup.callback(server.close)
+        return form.format(HOST, server.port)
+
+    def _start_analyzer(self, vna: str, test_set: str, transport: str, realtime: bool) -> str:
+        """Returns the bench file's section on the test set."""
+        fronts = {"rs-matrix": AnalyzerRunMatrix, "scpi-couplers": CouplerMatrix} | dict.fromkeys(
+            ("keysight-mult", "scpi-matrix"), PlainMatrix
+        )
+        front = DirectPorts(self.physics, 4 if test_set == "keysight-multiport" else None)
+        front, controller = fronts[test_set](self.physics) if test_set in fronts else front, ""
+        if test_set.startswith("scpi") and isinstance(front, PlainMatrix | CouplerMatrix):
+            controller = self._serve(partial(serve_raw_socket, MatrixController(front)))
+        self.analyzer: SimulatedAnalyzer
+        if test_set == "keysight-mult" and isinstance(front, PlainMatrix):
+            self.analyzer = PnaWithTestSet(front, realtime)
+        elif vna.startswith("pna"):
+            self.analyzer = SimulatedPna(
+                front, realtime, *(("E8362C", "A.07.50.67") if vna == "pna-old" else ())
+            )
+        else:
+            self.analyzer = SimulatedZva(front, realtime, vna)
+        self._cleanup.callback(self.analyzer.abort)
+        serve, form = _TRANSPORTS[transport]
+        self.resource = self._serve(partial(serve, self.analyzer), form)
+        return (
+            templates.matrix_section(test_set, len(self.physics.ports), controller)
+            if test_set in fronts
+            else ""
+        )
+
+    def _start_prober(self, prober: str, realtime: bool) -> None:
+        self.prober: GrblController | Station | None = None
+        self.prober_address = "by hand"
+        if prober == "grbl":
+            self.prober = GrblController(self.physics, realtime)
+            self._cleanup.callback(self.prober.close)
+            self.prober_address = self._serve(partial(serve_serial, self.prober), "socket://{}:{}")
+        elif prober != "manual":
+            self.prober = station = Station(self.physics, realtime)
+            version = "24.0.3" if prober == "sentio-old" else "25.2.0"
+            front = SimulatedVelox(station) if prober == "velox" else SimulatedSentio(station, version)
+            self.prober_address = self._serve(partial(serve_lines, station.faults, front.execute))
+
+
+def _choice(what: str, name: str, choices: Collection[str]) -> str:
+    if name.lower() not in choices:
+        raise InputError(f"The simulator has no {what} '{name}'. {did_you_mean(name, choices)}")
+    return name.lower()
+
+
+def _refuse_to_overwrite(path: Path, *signs: str) -> None:
+    if path.exists() and not all(sign.encode() in read_bytes(path) for sign in signs):
+        raise InputError(f"{path} is not the simulator's, and would be overwritten. Choose another folder.")

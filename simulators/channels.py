@@ -5,8 +5,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from vnalab.simulators.cal_sets import CalSet
 from vnalab.simulators.circuits import Array
-from vnalab.simulators.physics import PhysicalBench
+from vnalab.simulators.signal_path import Stimulus
 
 Receiver = tuple[str, int]
 
@@ -20,13 +21,20 @@ class Trace:
     bottom: Receiver | None
     source: int
     is_s_parameter: bool = False
+    shares_a_receiver: bool = False
     number: int = 0
     data: Array | None = field(default=None, compare=False, repr=False)
+
+    @property
+    def ports(self) -> list[int]:
+        return [self.source, self.top[1], *([self.bottom[1]] if self.bottom else [])]
 
     def read(self, waves: dict[str, Array]) -> Array:
         def receiver(which: Receiver) -> Array:
             return waves[which[0]][:, which[1] - 1, self.source - 1]
 
+        if self.shares_a_receiver:
+            return np.full(len(waves["a"]), 1e-10 + 0j)
         return receiver(self.top) / receiver(self.bottom) if self.bottom else receiver(self.top)
 
 
@@ -64,6 +72,7 @@ class Channel:
     settings: dict[str, str] = field(default_factory=dict)
     traces: dict[str, Trace] = field(default_factory=dict)
     selected: str | None = None
+    cal_set: CalSet | None = None
     averaged: int = field(default=0, compare=False)
 
     @property
@@ -82,17 +91,21 @@ class Channel:
         for trace in self.traces.values():
             trace.data = None
 
-    def sweep(
-        self, bench: PhysicalBench, rf_on: bool, correct: Callable[[dict[str, Array]], Array | None]
-    ) -> None:
+    @property
+    def driving_ports(self) -> int:
+        return len({trace.source for trace in self.traces.values()})
+
+    def sweep(self, measure: Callable[[Stimulus], tuple[Array, Array]], rf_on: bool) -> None:
         """One trigger. Sweep averaging blends it with the sweeps before, whatever the probes were on then."""
         repeats = self.average_count if self.averaging and self.averaging_mode == "POIN" else 1
         if not self.averaging or self.averaging_mode == "POIN":
             self.averaged = 0
         for _ in range(repeats):
-            a, b = bench.waves(self.frequency, self.if_bandwidth, self.power if rf_on else -200.0)
+            a, b = measure(Stimulus(self.frequency, self.if_bandwidth, self.power if rf_on else -200.0))
             waves = {"a": a, "b": b}
-            corrected = correct(waves) if self.correction else None
+            corrected = (
+                self.cal_set.corrected(self.frequency, a, b) if self.correction and self.cal_set else None
+            )
             self.averaged = min(self.averaged + 1, self.average_count)
             for trace in self.traces.values():
                 if trace.is_s_parameter and corrected is not None:

@@ -1,6 +1,6 @@
 """The circuits on the simulated substrate, from chain (ABCD) matrices. S-parameters refer to 50 ohm."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import reduce
 from typing import Any
@@ -95,6 +95,10 @@ class Termination:
         return np.asarray(s[:, 0, 0] + s[:, 0, 1] * s[:, 1, 0] * end / (1 - s[:, 1, 1] * end))
 
 
+def alone(load: Termination) -> Circuit:
+    return lambda f: load.reflection(f)[:, None, None]
+
+
 def pair(left: Termination, right: Termination, extra_line: float = 0.0) -> Circuit:
     """One termination under each probe. `extra_line` lies in front of the left one."""
     return lambda f: matrix(left.reflection(f, extra_line), 0, 0, right.reflection(f))
@@ -121,21 +125,71 @@ def amplifier(frequency: Array) -> Array:
     return matrix(delayed(0.45, 3e-12), delayed(0.04j, 5e-12), delayed(gain, 6e-12), delayed(-0.3, 2e-12))
 
 
-def with_coupling(s: Array, frequency: Array, capacitance: float) -> Array:
-    """A capacitor from one probe tip to the other, in parallel with whatever they touch."""
-    identity = np.eye(2)
-    admittance = (2j * np.pi * frequency * capacitance * Z0)[:, None, None] * np.array([[1, -1], [-1, 1]])
+def with_shunt(s: Array, admittance: Array) -> Array:
+    """An admittance matrix in parallel with whatever the tips touch."""
+    identity = np.eye(s.shape[-1])
     # Kirchhoff at the tips, per unit wave into the device.
     voltage = identity + s
-    current = identity - s + admittance @ voltage
+    current = identity - s + Z0 * admittance @ voltage
     return np.asarray((voltage - current) @ np.linalg.inv(voltage + current))
+
+
+def with_series(s: Array, impedance: Array) -> Array:
+    """The dual of `with_shunt`."""
+    return -with_shunt(-s, impedance / Z0**2)
+
+
+def capacitors(between: Array) -> Array:
+    """The capacitance matrix of capacitors from node to node."""
+    return np.asarray(np.diag(between.sum(axis=1)) - between)
+
+
+def terminated(s: Array, kept: list[int], loads: Array) -> Array:
+    """What remains at the `kept` ports when every other port n ends in the reflection `loads[:, n]`."""
+    reflections = loads.copy()
+    reflections[:, kept] = 0
+    leaving = np.linalg.solve(np.eye(s.shape[-1]) - s * reflections[:, None, :], s[:, :, kept])
+    return np.asarray(leaving[:, kept])
+
+
+def side_by_side(ports: int, parts: Mapping[tuple[int, ...], Circuit]) -> Circuit:
+    """Separate circuits, each on the ports (from 1) that its key names."""
+
+    def circuit(frequency: Array) -> Array:
+        s = np.zeros((len(frequency), ports, ports), complex)
+        for names, part in parts.items():
+            index = np.array(names) - 1
+            s[:, index[:, None], index] = part(frequency)
+        return s
+
+    return circuit
+
+
+def coupled_lines(length: float) -> Circuit:
+    """Loosely coupled lines 1-3 and 2-4, from their even and odd modes."""
+    modes = Coplanar(49.1e-6, 26.5e-6, 25e9, 5.5), Coplanar(49.1e-6, 24.5e-6, 25e9, 5.4)
+
+    def circuit(frequency: Array) -> Array:
+        even, odd = (scattering(mode.chain(frequency, length)) for mode in modes)
+        return np.asarray((np.kron(even + odd, np.eye(2)) + np.kron(even - odd, 1 - np.eye(2))) / 2)
+
+    return circuit
+
+
+def random_device(ports: int, seed: int = 0) -> Circuit:
+    """Non-reciprocal, with every port coupled to every other."""
+    random = np.random.default_rng(seed)
+    sizes = random.normal(0, 0.45 / np.sqrt(ports), (ports, ports, 2)) @ np.array([1, 1j])
+    delays = random.uniform(1e-12, 20e-12, (ports, ports))
+    return lambda f: np.asarray(sizes * np.exp(-2j * np.pi * f[:, None, None] * delays))
 
 
 def embedded(s: Array, per_port: list[Array]) -> Array:
     """`s` behind one two-port at each port; port 1 of each faces outwards. Solves for the waves between."""
+    identity = np.eye(len(per_port))
     outer, towards_us, towards_device, inner = (
-        np.stack([box[:, row, column] for box in per_port], axis=-1)[..., None] * np.eye(len(per_port))
+        np.stack([box[:, row, column] for box in per_port], axis=-1)[..., None]
         for row, column in ((0, 0), (0, 1), (1, 0), (1, 1))
     )
-    incident = np.linalg.solve(np.eye(len(per_port)) - inner @ s, towards_device)
-    return np.asarray(outer + towards_us @ s @ incident)
+    incident = np.linalg.solve(identity - inner * s, towards_device * identity)
+    return np.asarray(outer * identity + towards_us * (s @ incident))

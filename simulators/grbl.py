@@ -15,6 +15,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from vnalab.simulators.circuits import Array
+from vnalab.simulators.faults import Faults
 from vnalab.simulators.physics import PhysicalBench
 
 BANNER = "Grbl 1.1h ['$' for help]"
@@ -78,6 +79,13 @@ class GrblController:
         self.believed = np.zeros(3)
         self._state, self._line, self._deaf = "Alarm", "", False
         self._restart()
+        self.faults = Faults(
+            {
+                "stage-alarm": self._hit_limit_switch,
+                "reset-in-motion": self._reset_in_motion,
+                "lost-position": self._brown_out,
+            }
+        )
         self._thread = threading.Thread(target=self._run, daemon=True)
         self._thread.start()
 
@@ -104,6 +112,28 @@ class GrblController:
             self._running = False
             self._changed.notify()
         self._thread.join(5)
+
+    def _hit_limit_switch(self) -> None:
+        with self._changed:
+            self._stop_halfway()
+            self._halt_with_alarm(1)
+
+    def _reset_in_motion(self) -> bool:
+        with self._changed:
+            if moving := bool(self._moves):
+                self._stop_halfway()
+                self._soft_reset()
+            return moving
+
+    def _brown_out(self) -> None:
+        with self._changed:
+            self._stop_halfway()
+            self._power_cycle()
+            self._greet()
+
+    def _stop_halfway(self) -> None:
+        if self._moves:
+            self._step_to((self.believed + self._moves[0].target) / 2)
 
     def _receive(self, character: str) -> None:
         if character == "\x18":
@@ -295,6 +325,7 @@ class GrblController:
                 if not busy:
                     self._changed.wait()
                     continue
+                self.faults.apply_effects()
                 started = time.monotonic()
                 # Even without real time a move is not over at once, unless something waits for it.
                 if self._realtime or not self._when_still:

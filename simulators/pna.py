@@ -1,35 +1,44 @@
 """A Keysight PNA-X. It starts with RF off, a manual trigger, ASCII data and big-endian byte order."""
 
+import copy
 import re
 
+import numpy as np
+
 from vnalab.simulators.analyzer import HIGHEST, LOWEST, SimulatedAnalyzer
+from vnalab.simulators.cal_sets import LEAKAGE, MATCH, TRACKING, CalSet
 from vnalab.simulators.channels import Channel, Trace, s_parameter
-from vnalab.simulators.physics import PORTS, PhysicalBench
+from vnalab.simulators.circuits import Array
 from vnalab.simulators.scpi import Request, ScpiError
+from vnalab.simulators.signal_path import Stimulus
+from vnalab.simulators.test_sets import DirectPorts, PlainMatrix
+
+TEST_SET_MODEL = "E5092_X10"
 
 _RECEIVERS = re.compile(r"([ab])(\d+)(?:/?([ab])(\d+))?,\s*(\d+)")
+_ONE_PORT_TERMS = {"EDIR": LEAKAGE, "ESRM": MATCH, "ERFT": TRACKING}
+_TWO_PORT_TERMS = {"EXTLK": LEAKAGE, "ELDM": MATCH, "ETRT": TRACKING}
 
 
 class SimulatedPna(SimulatedAnalyzer):
     quote = '"'
     max_points = 100003
     unmeasured = 1e-10 + 0j
+    nothing_selected = (103, "No measurement selected")
 
     def __init__(
-        self,
-        bench: PhysicalBench,
-        realtime: bool = False,
-        model: str = "N5247B",
-        firmware: str = "A.19.30.05",
+        self, front: DirectPorts, realtime: bool = False, model: str = "N5247B", firmware: str = "A.19.30.05"
     ) -> None:
         major, minor = firmware.split(".")[1:3]
         self._firmware = int(major), int(minor)
         maker = "Keysight Technologies" if self._firmware >= (10, 0) else "Agilent Technologies"
-        super().__init__(bench, maker, model, firmware, realtime)
-        self.trigger_source = "MAN"
+        super().__init__(front, maker, model, firmware, realtime)
+        self.trigger_source, self.snp_format = "MAN", "AUTO"
+        self.test_set_type, self.test_set_address, self.test_set_on = "", 0, False
         self._add_system_commands()
         self._add_trace_commands()
         self._add_sweep_commands()
+        self._add_cal_set_commands()
 
     def format_number(self, value: float) -> str:
         if isinstance(value, int):
@@ -38,7 +47,7 @@ class SimulatedPna(SimulatedAnalyzer):
         return f"{mantissa}E{int(exponent):+04d}" if exponent else "1.#QNB"
 
     def _own_settings(self) -> tuple[str, ...]:
-        return ("trigger_source",)
+        return ("trigger_source", "test_set_on")
 
     def channel(self, request: Request) -> Channel:
         if request.suffixes[0] not in self.channels:
@@ -51,7 +60,8 @@ class SimulatedPna(SimulatedAnalyzer):
         if self._firmware >= (9, 30):
             self.on("SYSTem:CHANnels:DELete", self._delete_channel)
         if self._firmware >= (10, 40):
-            self.on("SYSTem:CAPability:HARDware:PORTs[:INTernal]:COUNt?", lambda _: PORTS)
+            self.on("SYSTem:CAPability:HARDware:PORTs:COUNt?", lambda _: self.front.ports)
+            self.on("SYSTem:CAPability:HARDware:PORTs:INTernal:COUNt?", lambda _: self.front.own_ports)
             self.on("SYSTem:CAPability[:PRESet]:FREQuency:MINimum?", lambda _: LOWEST)
             self.on("SYSTem:CAPability[:PRESet]:FREQuency:MAXimum?", lambda _: HIGHEST)
             self.on("SYSTem:CAPability:POINts:MAXimum?", lambda _: self.max_points)
@@ -59,9 +69,21 @@ class SimulatedPna(SimulatedAnalyzer):
     def _add_trace_commands(self) -> None:
         self.on("CALCulate#:PARameter[:DEFine]:EXTended", self._define)
         self.on("CALCulate#:PARameter:CATalog:EXTended?", self._catalog)
-        self.on("CALCulate#:PARameter:SELect", self._select)
-        self.on("CALCulate#:PARameter:SELect?", lambda r: self.quoted(self.channel(r).selected or ""))
-        self.on("CALCulate#:PARameter:MNUMber[:SELect]?", lambda r: self._selected(r).number)
+        self.on("CALCulate#:PARameter:MNUMber[:SELect]", self._select_by_number)
+        self.on("SYSTem:ACTive:CHANnel?", lambda _: self.active_channel)
+        self.on(
+            "SYSTem:ACTive:MEASurement?",
+            lambda _: self.quoted(self.channels[self.active_channel].selected or ""),
+        )
+        self.on("SYSTem:MEASurement:CATalog?", self._trace_numbers)
+        self.on("DISPlay:WINDow#:CATalog?", lambda _: self.quoted("1"))
+        self.on("DISPlay:WINDow#:TRACe#:FEED", lambda _: None)
+        formats = ("AUTO", "RI", "MA", "DB")
+        self.setting(
+            "MMEMory:STORe:TRACe:FORMat:SNP", lambda _: self, "snp_format", lambda r: r.choice(0, *formats)
+        )
+        self.on("CALCulate#:DATA:SNP:PORTs?", self._snp_data)
+        self.on("CALCulate#:PARameter:MNUMber[:SELect]?", lambda r: self.selected(r).number)
         self.on("CALCulate#:PARameter:DELete[:NAME]", self._delete_trace)
         self.on("CALCulate#:PARameter:DELete:ALL", lambda _: self.channels.clear())
         self.on("CALCulate#:DATA?", self._data)
@@ -102,6 +124,9 @@ class SimulatedPna(SimulatedAnalyzer):
         elif match := _RECEIVERS.fullmatch(parameter):
             bottom = (match[3], int(match[4])) if match[3] else None
             trace = Trace(parameter.replace(",", "_"), (match[1], int(match[2])), bottom, int(match[5]))
+            # In multiport mode, the test set's ports take turns on the analyzer's own receivers.
+            if bottom and bottom != trace.top and bottom[0] == trace.top[0]:
+                trace.shares_a_receiver = (bottom[1] - trace.top[1]) % self.front.own_ports == 0
         else:
             raise ScpiError(-224)
         self.add_trace(request.suffixes[0], name, trace)
@@ -112,33 +137,43 @@ class SimulatedPna(SimulatedAnalyzer):
             ",".join(f"{name},{trace.parameter}" for name, trace in traces.items()) or "NO CATALOG"
         )
 
-    def _named(self, request: Request) -> str:
+    def named(self, request: Request) -> str:
         if request.text() not in self.channel(request).traces:
             raise ScpiError(106, "Measurement not found")
         return request.text()
 
-    def _select(self, request: Request) -> None:
-        self.channel(request).selected = self._named(request)
-
-    def _selected(self, request: Request) -> Trace:
+    def _select_by_number(self, request: Request) -> None:
         channel = self.channel(request)
-        if channel.selected not in channel.traces:
-            raise ScpiError(103, "No measurement selected")
-        return channel.traces[channel.selected]
+        names = [name for name, trace in channel.traces.items() if trace.number == request.number()]
+        if not names:
+            raise ScpiError(118, "Measurement not in this channel")
+        channel.selected, self.active_channel = names[0], request.suffixes[0]
+
+    def _trace_numbers(self, request: Request) -> str:
+        channel = self.channel(Request((int(request.number()),), ()))
+        return self.quoted(",".join(str(trace.number) for trace in channel.traces.values()))
+
+    def _snp_data(self, request: Request) -> bytes:
+        """Row by row, as scikit-rf reads it. The vendor's help does not give the order."""
+        if self.snp_format != "RI" or not re.fullmatch(r"\d+(, *\d+)*", request.text()):
+            raise ScpiError(-221)
+        channel = self.channel(request)
+        s = self.s_matrix(channel, [int(port) for port in request.text().split(",")])
+        return self.numbers(np.append(channel.frequency, np.stack([s.real, s.imag], axis=2)))
 
     def _selected_axis(self, request: Request) -> bytes:
-        self._selected(request)
+        self.selected(request)
         return self.numbers(self.channel(request).frequency)
 
     def _delete_trace(self, request: Request) -> None:
         channel = self.channel(request)
-        del channel.traces[self._named(request)]
+        del channel.traces[self.named(request)]
         if not channel.traces:
             del self.channels[request.suffixes[0]]
 
     def _data(self, request: Request) -> bytes:
         request.choice(0, "SDATA")
-        return self.numbers(self.trace_data(self.channel(request), [self._selected(request)]))
+        return self.numbers(self.trace_data(self.channel(request), [self.selected(request)]))
 
     def _bulk_data(self, request: Request) -> bytes:
         channel = self.channel(request)
@@ -159,3 +194,90 @@ class SimulatedPna(SimulatedAnalyzer):
         if self.trigger_source != "MAN" or channel.mode == "HOLD":
             raise ScpiError(-221)
         self.trigger(channel, 1)
+
+    def _add_cal_set_commands(self) -> None:
+        self.on("CSET:CATalog?", lambda _: self.quoted(",".join(self.cal_sets)))
+        self.on("CSET:EXISts?", lambda r: r.text() in self.cal_sets)
+        self.on("CSET:DELete", self._delete_cal_set)
+        self.on("SENSe#:CORRection:CSET:CREate", self._create_cal_set)
+        self.on(
+            "SENSe#:CORRection:CSET:DATA",
+            lambda r: self._attached(r).write(_term(r), self.complex_argument(r, 3)),
+        )
+        self.on("SENSe#:CORRection:CSET:DATA?", lambda r: self.numbers(self._attached(r).read(_term(r))))
+        self.on("SENSe#:CORRection:CSET:SAVE", self._save_cal_set)
+        self.on("SENSe#:CORRection:CSET:ACTivate", self._activate_cal_set)
+        self.on("SENSe#:CORRection:CSET:DEACtivate", lambda r: setattr(self.channel(r), "cal_set", None))
+
+    def _attached(self, request: Request) -> CalSet:
+        if (cal_set := self.channel(request).cal_set) is None:
+            raise ScpiError(163, "Cal Set not found")
+        return cal_set
+
+    def _create_cal_set(self, request: Request) -> None:
+        if request.text() in self.cal_sets:
+            raise ScpiError(212, "Cal Set name already exists")
+        channel = self.channel(request)
+        channel.cal_set, channel.settings["cal set"] = CalSet(channel.frequency), request.text()
+        self.cal_sets[request.text()] = CalSet(channel.frequency)
+
+    def _save_cal_set(self, request: Request) -> None:
+        saved = copy.deepcopy(self._attached(request))
+        self.cal_sets[self.channel(request).settings["cal set"]] = saved
+
+    def _activate_cal_set(self, request: Request) -> None:
+        channel = self.channel(request)
+        channel.cal_set = self.stored_copy(request.text(), ScpiError(163, "Cal Set not found"))
+        channel.correction, channel.settings["cal set"] = True, request.text()
+
+    def _delete_cal_set(self, request: Request) -> None:
+        if any(c.cal_set and c.settings["cal set"] == request.text() for c in self.channels.values()):
+            raise ScpiError(-221)
+        self.cal_sets.pop(request.text(), None)
+
+
+def _term(request: Request) -> tuple[int, int, int]:
+    name = request.choice(0, *_ONE_PORT_TERMS, *_TWO_PORT_TERMS)
+    receiver, source = int(request.number(1, 1, 99)), int(request.number(2, 1, 99))
+    if name in _ONE_PORT_TERMS:
+        return _ONE_PORT_TERMS[name], receiver, receiver
+    if receiver == source:
+        raise ScpiError(-224)
+    return _TWO_PORT_TERMS[name], receiver, source
+
+
+class PnaWithTestSet(SimulatedPna):
+    """With a switching test set under SENSe:MULTiplexer. It is a full crossbar, with labels 1 to N."""
+
+    def __init__(self, front: PlainMatrix, realtime: bool = False) -> None:
+        super().__init__(front, realtime)
+        self._matrix = front
+        self._labels = [str(port) for port in range(1, len(front.bench.ports) + 1)]
+        self.on("SENSe#:MULTiplexer:CATalog?", lambda _: self.quoted(TEST_SET_MODEL))
+        self.on("SENSe#:MULTiplexer#:TYPe", lambda r: setattr(self, "test_set_type", r.text()))
+        self.setting(
+            "SENSe#:MULTiplexer#:ADDRess", lambda _: self, "test_set_address", lambda r: int(r.number())
+        )
+        self.setting("SENSe#:MULTiplexer#:STATe", lambda _: self, "test_set_on", Request.flag)
+        self.on("SENSe#:MULTiplexer#:PORT#:CATalog?", lambda _: self.quoted(",".join(self._labels)))
+        self.on("SENSe#:MULTiplexer#:PORT#:SELect", self._map_port)
+        self.on("SENSe#:MULTiplexer#:ALLPorts?", lambda r: self.quoted(",".join(_mapping(self.channel(r)))))
+
+    def measure(self, channel: Channel, stimulus: Stimulus) -> tuple[Array, Array]:
+        if self.test_set_on:
+            self._matrix.connected = [int(label) for label in _mapping(channel)]
+        return super().measure(channel, stimulus)
+
+    def _map_port(self, request: Request) -> None:
+        port, label, channel = request.suffixes[2] - 1, request.text(), self.channel(request)
+        if self.test_set_type != TEST_SET_MODEL or label not in self._labels or port not in (0, 1):
+            raise ScpiError(-224)
+        mapping = _mapping(channel)
+        if mapping[1 - port] == label:
+            mapping[1 - port] = mapping[port]
+        mapping[port] = label
+        channel.settings["mapping"], channel.correction = ",".join(mapping), False
+
+
+def _mapping(channel: Channel) -> list[str]:
+    return channel.settings.get("mapping", "1,2").split(",")

@@ -7,6 +7,8 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
+from vnalab.simulators.faults import Faults
+
 Argument = str | bytes
 
 ERRORS = {
@@ -147,6 +149,7 @@ class ScpiInstrument:
         self._handlers: list[tuple[re.Pattern[str], Handler]] = []
         self._known: dict[str, tuple[Handler, tuple[int, ...]]] = {}
         self._completion_armed = False
+        self.faults = Faults({})
         self.on("*IDN?", lambda _: self.identity)
         self.on("*OPT?", lambda _: self.quoted(""))
         self.on("*CLS", lambda _: self._clear_status())
@@ -161,6 +164,9 @@ class ScpiInstrument:
 
     def on(self, pattern: str, handler: Handler) -> None:
         self._handlers.append((compile_header(pattern), handler))
+
+    def answer(self, message: bytes) -> bytes | None:
+        return self.faults.exchange(self.execute, message)
 
     def execute(self, message: bytes) -> bytes | None:
         """The reply, if there is one. An error ends the message, and a failed query is not answered."""

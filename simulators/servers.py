@@ -3,12 +3,14 @@
 import os
 import select
 import socket
+import struct
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 
 from vnalab.errors import InputError
 from vnalab.files import reason
+from vnalab.simulators.faults import Faults
 from vnalab.simulators.grbl import GrblController
 from vnalab.simulators.scpi import ScpiInstrument, message_length
 
@@ -55,7 +57,7 @@ class TcpServer:
                 threading.Thread(target=self._converse, args=(connection,), daemon=True).start()
 
     def _converse(self, connection: socket.socket) -> None:
-        with connection, suppress(OSError, EOFError):
+        with connection, suppress(OSError, EOFError, struct.error):
             if not self._closed:
                 self._serve(connection)
         self._connections.discard(connection)
@@ -72,19 +74,35 @@ def messages(connection: socket.socket, length: Callable[[bytearray], int]) -> I
             yield message
 
 
+def receive_exactly(connection: socket.socket, count: int) -> bytes:
+    received = bytearray()
+    while len(received) < count:
+        if not (data := connection.recv(count - len(received))):
+            raise EOFError
+        received += data
+    return bytes(received)
+
+
 def serve_raw_socket(instrument: ScpiInstrument, connection: socket.socket) -> None:
     for message in messages(connection, message_length):
-        if reply := instrument.execute(message):
+        if reply := instrument.answer(message + b"\n"):
+            connection.sendall(reply)
+
+
+def serve_lines(faults: Faults, execute: Callable[[bytes], bytes | None], connection: socket.socket) -> None:
+    for line in messages(connection, lambda received: received.find(b"\n") + 1):
+        if reply := faults.exchange(execute, line):
             connection.sendall(reply)
 
 
 def serve_serial(controller: GrblController, connection: socket.socket) -> None:
     def send(data: bytes) -> None:
         with suppress(OSError):
-            connection.sendall(data)
+            connection.sendall(controller.faults.on_reply(data))
 
     controller.connect(send)
     while data := connection.recv(4096):
+        controller.faults.on_message()
         controller.feed(data)
 
 

@@ -1,6 +1,6 @@
 """The simulated calibration substrate: its structures, and the kit file that describes them."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 from typing import Any
 
 from vnalab.simulators.circuits import (
@@ -40,14 +40,19 @@ class Structure:
     circuit: Circuit
     spacing: float
     known: dict[str, Any] | None = None
-    position: tuple[float, float] = field(default=(0.0, 0.0))
+    position: tuple[float, float] = (0.0, 0.0)
+    name: str = ""
+
+    def turned(self) -> "Structure":
+        """Turned by 180°, which reverses the order of the ports."""
+        return replace(self, circuit=lambda frequency: self.circuit(frequency)[:, ::-1, ::-1])
 
 
 def micrometres(length: float) -> str:
     return f"{round(length * 1e6, 3):g} um"
 
 
-def _line_model(length: float) -> dict[str, Any]:
+def line_model(length: float) -> dict[str, Any]:
     loss = f"{LINE.loss / 1e9:g} Gohm/s"
     return {"length": micrometres(length), "eps_eff": LINE.eps_eff, "z0": f"{LINE.z0} ohm", "loss": loss}
 
@@ -62,7 +67,7 @@ def load_model(load: Termination) -> dict[str, Any]:
     return (
         {"type": kind}
         | {k: v for k, v in values.items() if v}
-        | (_line_model(load.offset) if load.offset else {})
+        | (line_model(load.offset) if load.offset else {})
     )
 
 
@@ -86,7 +91,11 @@ def structures() -> dict[str, Structure]:
         found[f"full_network_{name}"] = Structure(pair(load, BARE_PAD, NETWORK_LENGTH), 4.5e-3, {"port": 1})
     for name, load in TIP_LOADS.items():
         found[f"tip_{name}"] = Structure(pair(load, load), THRU_LENGTH, {"definition": load_model(load)})
-    thru = {"definition": {"type": "line"} | _line_model(THRU_LENGTH), "length": micrometres(THRU_LENGTH)}
+    for left, right in (("short", "open"), ("match", "short"), ("open", "match")):
+        loads = {name: TIP_LOADS[name] for name in (left, right)}
+        known = {"definition": [load_model(load) for load in loads.values()]}
+        found[f"tip_{left}_{right}"] = Structure(pair(loads[left], loads[right]), THRU_LENGTH, known)
+    thru = {"definition": {"type": "line"} | line_model(THRU_LENGTH), "length": micrometres(THRU_LENGTH)}
     found["thru"] = Structure(line(THRU_LENGTH), THRU_LENGTH, thru)
     for length in LINE_LENGTHS:
         found[f"line_{length * 1e6:.0f}"] = Structure(line(length), length, {"length": micrometres(length)})
@@ -95,6 +104,10 @@ def structures() -> dict[str, Structure]:
     found["stepped_line"] = Structure(stepped_line, NETWORK_LENGTH)
     found["amplifier"] = Structure(amplifier, NETWORK_LENGTH)
     found["attenuator"] = Structure(attenuator, THRU_LENGTH)
+    return laid_out(found)
+
+
+def laid_out(found: dict[str, Structure]) -> dict[str, Structure]:
     for index, structure in enumerate(found.values()):
         column, row = divmod(index, _ROWS)
         structure.position = column * _COLUMN_PITCH, row * _ROW_PITCH
@@ -125,4 +138,8 @@ METHOD_TABLES: dict[str, dict[str, Any]] = {
     "trl": _TRL | {"skip": [f"line_{length * 1e6:.0f}" for length in LINE_LENGTHS[1:]]},
     "multiline-trl": _TRL,
     "solt": {"use": _AT_TIPS},
+    "non-leaky": {"only": ["thru", *_AT_TIPS.values()]},
+    "full-leaky": {
+        "only": ["thru", *_AT_TIPS.values(), "tip_short_open", "tip_match_short", "tip_open_match"]
+    },
 }

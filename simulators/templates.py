@@ -3,8 +3,11 @@
 import json
 from typing import Any
 
-from vnalab.simulators.physics import SIGNS, SURFACES
-from vnalab.simulators.substrate import METHOD_TABLES, Structure, micrometres
+from vnalab.simulators import station
+from vnalab.simulators.pna import TEST_SET_MODEL
+from vnalab.simulators.sentio import SITE_NAMES
+from vnalab.simulators.substrate import Structure, micrometres
+from vnalab.simulators.surfaces import SIGNS, Surface
 
 MARK = "# Written by vnalab sim, which overwrites it at each start."
 
@@ -14,6 +17,8 @@ def _value(value: Any) -> str:
     if isinstance(value, dict):
         return "{ " + ", ".join(f"{key} = {_value(item)}" for key, item in value.items()) + " }"
     if isinstance(value, list):
+        if isinstance(value[0], dict):
+            return "[\n" + "".join(f"  {_value(item)},\n" for item in value) + "]"
         return "[" + ", ".join(map(_value, value)) + "]"
     return json.dumps(value)
 
@@ -23,11 +28,11 @@ def _table(name: str, table: dict[str, Any]) -> str:
 
 
 def _millimetres(*lengths: float) -> Any:
-    texts = [f"{length * 1e3:g} mm" for length in lengths]
+    texts = [f"{round(length * 1e3, 6):.9g} mm" for length in lengths]
     return texts if len(texts) > 1 else texts[0]
 
 
-def kit_file(structures: dict[str, Structure]) -> str:
+def kit_file(structures: dict[str, Structure], turned: dict[str, Any], methods: dict[str, Any]) -> str:
     text = f"""{MARK} Copy it as a template.
 version = 1
 name = "Simulated coplanar substrate"
@@ -42,54 +47,80 @@ reference_plane = "probe tips"  # your name for the plane that the definitions r
         text += _table(
             f"{'devices' if structure.known is None else 'standards'}.{name}", place | (structure.known or {})
         )
+    text += "".join(_table(f"standards.{name}", table) for name, table in turned.items())
     text += "\n# Where a method's role is played by a standard of another name, or needs other settings.\n"
-    return text + "".join(_table(f"methods.{method}", table) for method, table in METHOD_TABLES.items())
+    return text + "".join(_table(f"methods.{method}", table) for method, table in methods.items())
 
 
-def bench_file(resource: str, prober: str, sites: str) -> str:
+def bench_file(resource: str, ports: int, multiport: bool, rest: str) -> str:
+    start, stop, points = ("0.2 GHz", "18 GHz", 90) if multiport else ("1 GHz", "150 GHz", 150)
     return f"""{MARK} Copy it as a template.
 version = 1
 
 [vna]
 resource = "{resource}"
+ports = {_value(list(range(1, ports + 1)))}  # the analyzer's port for each of yours, in order
 timeout = "10 s"  # for one command; a sweep gets as much longer as it needs
 
 [sweep]
 type = "linear"
-start = "1 GHz"
-stop = "150 GHz"
-points = 150
+start = "{start}"
+stop = "{stop}"
+points = {points}
 if_bandwidth = "100 Hz"
 power = "-10 dBm"
 averages = 1
+{rest}"""
 
+
+def matrix_section(kind: str, ports: int, resource: str) -> str:
+    numbers = range(1, ports + 1)
+    if kind == "rs-matrix":
+        return _table("test_set", {"driver": kind})
+    if kind == "keysight-mult":
+        labels = [{"1": str(port), "2": str(port)} for port in numbers]
+        table = _table("test_set", {"driver": kind, "model": TEST_SET_MODEL, "ports": labels})
+        return table + "# ports: for each of your ports, the label that joins it to analyzer port 1 or 2\n"
+    commands = [{str(bank): f"ROUT:CLOS (@{bank}{port:02d})" for bank in (1, 2)} for port in numbers]
+    couplers = "test-ports" if kind == "scpi-couplers" else "analyzer"
+    table = _table(
+        "test_set", {"driver": "scpi-matrix", "resource": resource, "couplers": couplers, "ports": commands}
+    )
+    return table + "# ports: for each of your ports, the command that joins it to analyzer port 1 or 2\n"
+
+
+def prober_section(driver: str, address: str, surfaces: dict[str, Surface]) -> str:
+    if driver == "manual":
+        return _table("prober", {"driver": driver})
+    if driver == "grbl":
+        own = f"""port = "{address}"  # on a real bench: "COM3" or "/dev/ttyUSB0"
+backlash = "100 um"  # every target is approached from this far below in x and y
+speed = "25 mm/s"
+contact_speed = "1 mm/s"
+travel = {{ x = ["-149 mm", "-1 mm"], y = ["-149 mm", "-1 mm"], z = ["-9.5 mm", "-3.2 mm"] }}"""
+    else:
+        own = f"""resource = "{address}"  # on a real bench the port is {35555 if driver == "sentio" else 1412}
+travel = {{ x = ["1 mm", "149 mm"], y = ["1 mm", "149 mm"], z = ["0 mm", "17 mm"] }}"""
+    return f"""
 # Positions are in the controller's own coordinates. On a real bench, replace every number below:
 # another station's heights will crash your probes. driver = "manual" needs none of them.
 [prober]
-{prober}
+driver = "{driver}"
+{own}
 signs = {_value(dict(zip("xyz", SIGNS, strict=True)))}  # +1: counts up towards the substrate's +x, +y, and the probes
-travel = {{ x = ["-149 mm", "-1 mm"], y = ["-149 mm", "-1 mm"], z = ["-9.5 mm", "-3.2 mm"] }}
-{sites}"""
+""" + "".join(_site(driver, name, surface) for name, surface in surfaces.items())
 
 
-def grbl_section(port: str) -> str:
-    return f"""driver = "grbl"
-port = "{port}"  # on a real bench: "COM3" or "/dev/ttyUSB0"
-backlash = "100 um"  # every target is approached from this far below in x and y
-speed = "25 mm/s"
-contact_speed = "1 mm/s\""""
-
-
-def stepper_sites() -> str:
-    return "".join(
-        _table(
-            f"sites.{name}",
-            {
-                "origin": _millimetres(*surface.origin),
-                "rotation": f"{surface.rotation:g} deg",
-                "contact_height": _millimetres(surface.height),
-                "separation": "300 um",
-            },
+def _site(driver: str, name: str, surface: Surface) -> str:
+    if driver == "grbl":
+        origin, heights = (
+            surface.origin,
+            {"contact_height": _millimetres(surface.height), "separation": "300 um"},
         )
-        for name, surface in SURFACES.items()
+    else:
+        number = station.SITES.index(name)
+        origin = surface.origin[0] - station.ZERO[0], surface.origin[1] - station.ZERO[1]
+        heights = {"station_site": SITE_NAMES[number] if driver == "sentio" else number}
+    return _table(
+        f"sites.{name}", {"origin": _millimetres(*origin), "rotation": f"{surface.rotation:g} deg"} | heights
     )

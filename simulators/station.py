@@ -1,0 +1,124 @@
+"""The mechanics of a commercial probe station, which the SENTIO and Velox simulators put their commands on.
+
+Where the vendors do not say what happens, it does the dangerous thing: it moves sideways in contact if told to.
+"""
+
+import math
+import threading
+import time
+from dataclasses import dataclass
+
+import numpy as np
+
+from vnalab.simulators.faults import Faults
+from vnalab.simulators.multiport_substrate import TURNED_SITE
+from vnalab.simulators.physics import PhysicalBench
+
+# The station counts in µm from a corner, where the stage's own coordinates are negative.
+ZERO = np.array([-150e-3, -150e-3, -20e-3])
+TRAVEL = np.array([150e3, 150e3, 17e3])
+SITES = ("wafer", "calibration", TURNED_SITE)
+_SPEEDS = np.array([50e3, 50e3, 10e3])
+_TICK = 0.005
+
+
+class Refused(Exception):
+    """`reason` is one of: range, no contact, alarm."""
+
+    def __init__(self, reason: str, text: str) -> None:
+        self.reason, self.text = reason, text
+
+
+@dataclass
+class ChuckSite:
+    """In µm. `contact` is from zero, or None if it is not set; the others are distances from it."""
+
+    home: tuple[float, float]
+    contact: float | None
+    separation: float = 250.0
+    overtravel: float = 20.0
+    hover: float = 50.0
+
+
+class Station:
+    """Site 0 is the wafer chuck, and the others are auxiliary chucks. `commands` lists all that it was sent."""
+
+    def __init__(self, bench: PhysicalBench, realtime: bool) -> None:
+        self.bench = bench
+        self.lock = threading.RLock()
+        self.sites = []
+        for name in SITES:
+            x, y, z = (np.array(bench.surfaces[name].stage_position(0j)) - ZERO) * 1e6
+            self.sites.append(ChuckSite((float(x), float(y)), round(float(z), 3)))
+        self.active, self.overtravel_on, self.remote = 1, True, False
+        self.commands: list[str] = []
+        self._realtime = realtime
+        self._breakdown: str | None = None
+        self.faults = Faults(
+            {
+                "stage-alarm": lambda: setattr(self, "_breakdown", "alarm"),
+                "reset-in-motion": lambda: setattr(self, "_breakdown", "reset"),
+                "lost-position": self._nudge,
+            }
+        )
+
+    @property
+    def position(self) -> tuple[float, ...]:
+        return tuple(map(float, (np.array(self.bench.position) - ZERO) * 1e6))
+
+    @property
+    def site(self) -> ChuckSite:
+        return self.sites[self.active]
+
+    def height(self, level: str) -> float:
+        """Of the active site: contact, separation or hover."""
+        if self.site.contact is None:
+            raise Refused("no contact", "Contact height not set")
+        gaps = {"contact": -self.site.overtravel * self.overtravel_on, "separation": self.site.separation}
+        return self.site.contact - gaps.get(level, self.site.hover)
+
+    def move_xy(self, x: float, y: float) -> None:
+        self._move((x, y, self.position[2]))
+
+    def move_z(self, z: float) -> None:
+        if self.site.contact is not None and z > self.height("contact") + 1e-6:
+            raise Refused("range", "Position above the contact height")
+        self._move((*self.position[:2], z))
+
+    def change_site(self, number: int, lower_first: bool) -> None:
+        if lower_first:
+            self._move((*self.position[:2], min(self.position[2], 10e3)))
+        self.move_xy(*self.sites[number].home)
+        self.active = number
+        if self.site.contact is not None:
+            self.move_z(self.height("separation"))
+
+    def _move(self, target: tuple[float, ...]) -> None:
+        if not all(0 <= value <= limit for value, limit in zip(target, TRAVEL, strict=True)):
+            raise Refused("range", "Position out of range")
+        start, end = np.array(self.bench.position), np.array(target) * 1e-6 + ZERO
+        end = np.where(np.abs(end - start) < 1e-10, start, end)
+        breakdown, self._breakdown = self._breakdown, None
+        if breakdown:
+            end = (start + end) / 2
+        duration, began = (
+            float((np.abs(end - start) * 1e6 / _SPEEDS).max()) * self._realtime,
+            time.monotonic(),
+        )
+        while (elapsed := time.monotonic() - began) < duration - _TICK:
+            self.bench.move_chuck(tuple(start + (end - start) * elapsed / duration))
+            time.sleep(_TICK)
+        self.bench.move_chuck(tuple(end))
+        if breakdown == "reset":
+            raise ConnectionResetError
+        if breakdown:
+            raise Refused("alarm", "Axis error")
+
+    def _nudge(self) -> bool:
+        """Somebody at the joystick, which the station's own interlock allows only while separated."""
+        with self.lock:
+            x, y, z = self.bench.position
+            if self.site.contact is None or self.position[2] > self.height("separation") + 1:
+                return False
+            self.bench.move_chuck((x + math.copysign(0.3e-3, -75e-3 - x), y, z))
+            return True
