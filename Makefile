@@ -7,8 +7,9 @@ MERGED := build/merged
 demo: .venv/installed
 	"$(BIN)/vnalab" demo
 
+# One process per core, so the linear algebra must not start threads of its own.
 test: .venv/installed
-	"$(BIN)/pytest" -n auto
+	OPENBLAS_NUM_THREADS=1 "$(BIN)/pytest" -n auto
 
 # mypy and import-linter do not follow setuptools' package-dir, so they read a merged copy.
 lint: .venv/linters-installed

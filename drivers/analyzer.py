@@ -4,12 +4,13 @@ import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from itertools import count
 from typing import Literal, NamedTuple, TypeVar
 
 import numpy as np
 
-from vnalab.bench.instruments import Stimulus
+from vnalab.bench.instruments import Check, Stimulus, attempt
 from vnalab.bench.settings import AnalyzerSettings
 from vnalab.drivers.scpi import Scpi
 from vnalab.errors import InputError, InstrumentError
@@ -27,6 +28,8 @@ _OUR_TRACE = re.compile(r"vnalab\d+_\w+", re.IGNORECASE)
 _SWEEP_TIME_MARGIN = 3
 # R&S reads 9.91e37 for a point that it has not measured.
 _NOT_A_MEASUREMENT = 1e30
+# What a PNA reads for a ratio of two ports that share a receiver.
+_INVALID_RATIO = 1e-10
 
 Result = TypeVar("Result")
 
@@ -34,12 +37,14 @@ Result = TypeVar("Result")
 class Trace(NamedTuple):
     """A wave at `port` over the reference wave of the driving port, `source`.
 
-    A single receiver has no usable phase and cannot be averaged; these ratios have, and can.
+    A single receiver has no usable phase and cannot be averaged; these ratios have, and can. Ports count from
+    0, in the order of the bench file. Where ports share receivers, an a wave is taken `over` the b wave.
     """
 
     wave: Literal["a", "b"]
     port: int
     source: int
+    over: Literal["a", "b"] = "a"
 
 
 @dataclass(frozen=True)
@@ -50,6 +55,7 @@ class Limits:
     lowest: float | None = None
     highest: float | None = None
     points: int | None = None
+    shared_receivers: bool = False
 
 
 class ScpiAnalyzer(ABC):
@@ -59,15 +65,11 @@ class ScpiAnalyzer(ABC):
         self.scpi = scpi
         self.identity = identity
         self.ports = settings.ports
-        self.traces = [
-            Trace(wave, port, source)
-            for source in self.ports
-            for port in self.ports
-            for wave in ("a", "b")
-            if wave == "b" or port != source
-        ]
+        self.traces: list[Trace] = []
+        self.shares_receivers = False
         self.channel = 0
         self.bulk_reads: bool | None = None
+        self._bulk_length = 0
         self._sweep: Sweep | None = None
         self._stimulus: Stimulus | None = None
         self._sweep_time = 0.0
@@ -80,8 +82,56 @@ class ScpiAnalyzer(ABC):
         assert self._stimulus is not None
         return self._stimulus
 
-    def acquire(self) -> Waves:
-        return self._with_retries(self._acquire)
+    def acquire(self, prepare: Callable[[], None] = lambda: None) -> Waves:
+        """`prepare` sets a switch matrix. It runs again whenever the channel has to be rebuilt."""
+
+        def measure() -> Waves:
+            prepare()
+            return self._acquire()
+
+        return self._with_retries(measure)
+
+    def diagnose(self, sweep: Sweep) -> Iterator[Check]:
+        """Everything that a measurement does, step by step and without retries."""
+        self._sweep = sweep
+        self.scpi.write("*CLS")
+        for query in ("*OPC?", "SYST:ERR?", "FORM:DATA?", "FORM:BORD?", *self._instrument_queries()):
+            yield attempt(query, partial(self.scpi.query, query))
+        yield (built := attempt("a channel of our own, read back", self._build_channel))
+        if built.outcome == "fault":
+            return
+        for query, reply in zip(self._channel_queries(), self._state, strict=False):
+            yield Check(query, "ok", reply[:60])
+        yield (swept := attempt("one sweep", self.run_sweep))
+        if swept.outcome == "fault":
+            return
+        self.bulk_reads = False
+        yield attempt(
+            "the waves, trace by trace",
+            lambda: f"{len(self.traces)} traces of {len(self._acquire().frequency)} points",
+        )
+        if bulk_query := self._bulk_query():
+            self.bulk_reads = None
+            attempt("", self._acquire)
+            slower = "does not match single reads, so traces are read one by one: right, but slower"
+            yield (
+                Check(bulk_query[:40], "ok", "agrees with single reads")
+                if self.bulk_reads
+                else Check(bulk_query[:40], "note", slower)
+            )
+        else:
+            yield Check("bulk read", "note", "this firmware has none, so traces are read one by one")
+
+    @property
+    def points(self) -> int:
+        assert self._stimulus is not None, "configure comes first"
+        return len(self._stimulus.frequency)
+
+    def fresh_channel(self) -> None:
+        """Build the channel anew now, and again before the next measurement. For those who alter it."""
+        self._state = []
+        self._with_retries(lambda: None)
+        self._state = []
 
     def close(self) -> None:
         try:
@@ -94,7 +144,7 @@ class ScpiAnalyzer(ABC):
             self.scpi.link.close()
 
     def name_of(self, trace: Trace) -> str:
-        return f"vnalab{self.channel}_{trace.wave}{trace.port}_{trace.source}"
+        return f"vnalab{self.channel}_{trace.wave}{trace.port + 1}_{trace.source + 1}"
 
     def borrow(self, header: str, value: str | None = None) -> None:
         """Change a setting of the whole instrument. `close` puts it back."""
@@ -116,9 +166,9 @@ class ScpiAnalyzer(ABC):
 
     def _with_retries(self, action: Callable[[], Result]) -> Result:
         """The probes have not moved, so a new channel and a new sweep are as good as the first."""
-        for attempt in range(1, ATTEMPTS):
+        for number in range(1, ATTEMPTS):
             try:
-                return self._try(action, rebuild=attempt > 1)
+                return self._try(action, rebuild=number > 1)
             except InstrumentError:
                 continue
         return self._try(action, rebuild=True)
@@ -139,6 +189,14 @@ class ScpiAnalyzer(ABC):
         self._remove_our_channels()
         in_use = self._channels()
         self.channel = next(number for number in count(1) if number not in in_use)
+        count_of_ports = range(len(self.ports))
+        self.traces = [
+            Trace(wave, port, source, "b" if wave == "a" and self.shares_receivers else "a")
+            for source in count_of_ports
+            for port in count_of_ports
+            for wave in ("a", "b")
+            if wave == "b" or port != source
+        ]
         self._create_channel()
         self._set_sweep(self._sweep)
         stimulus = self._read_stimulus()
@@ -149,6 +207,7 @@ class ScpiAnalyzer(ABC):
 
     def _check_limits(self, sweep: Sweep) -> None:
         limits, frequency = self.limits(), sweep.frequency
+        self.shares_receivers = limits.shared_receivers
         if limits.ports and max(self.ports) > limits.ports:
             raise InputError(f"vna.ports: the analyzer has {limits.ports} ports. Name only those.")
         if limits.points and len(frequency) > limits.points:
@@ -167,7 +226,7 @@ class ScpiAnalyzer(ABC):
         return Stimulus(
             frequency=self._read_frequency(),
             if_bandwidth=self.scpi.number(f"{sense}:BWID?"),
-            power=self.scpi.number(f"SOUR{self.channel}:POW{self.ports[0]}?"),
+            power=self.scpi.number(f"{self._power_headers()[0]}?"),
             averages=int(self.scpi.number(f"{sense}:AVER:COUN?")) if averaging else 1,
         )
 
@@ -184,48 +243,69 @@ class ScpiAnalyzer(ABC):
                 f"and {sweep.averages}. Choose values that the analyzer can make."
             )
 
-    def _read_state(self) -> list[str]:
-        sense, power = f"SENS{self.channel}", f"SOUR{self.channel}:POW"
-        queries = [
+    def _channel_queries(self) -> list[str]:
+        sense = f"SENS{self.channel}"
+        return [
             *(f"{sense}:{header}?" for header in ("SWE:TYPE", "BWID", "AVER", "AVER:COUN", "CORR:STAT")),
-            *(f"{power}{port}?" for port in self.ports),
+            *(f"{header}?" for header in self._power_headers()),
             "OUTP?",
             *self._state_queries(),
         ]
-        return self.scpi.query(";:".join(queries)).split(";")
+
+    def _read_state(self) -> list[str]:
+        return self.scpi.query(";:".join(self._channel_queries())).split(";")
+
+    def _require_unchanged(self) -> None:
+        assert self._stimulus is not None
+        if self._read_state() != self._state or not np.array_equal(
+            self._read_frequency(), self._stimulus.frequency
+        ):
+            raise InstrumentError(
+                f"{self.scpi.link.name}: channel {self.channel} was changed. Leave the front panel alone."
+            )
 
     def _acquire(self) -> Waves:
         assert self._stimulus is not None
         frequency, name = self._stimulus.frequency, self.scpi.link.name
         self.run_sweep()
         data = self._read_traces(len(frequency))
-        if self._read_state() != self._state or not np.array_equal(self._read_frequency(), frequency):
-            raise InstrumentError(f"{name}: channel {self.channel} was changed. Leave the front panel alone.")
+        self._require_unchanged()
         self.scpi.check_errors("while its data was read")
         if not (np.abs(data) < _NOT_A_MEASUREMENT).all():
             raise InstrumentError(
                 f"{name} returned points that are not numbers. Check its source and receivers."
             )
+        if (np.abs(data - _INVALID_RATIO).max(axis=1) < 1e-3 * _INVALID_RATIO).any():
+            raise InstrumentError(
+                f"{name} cannot measure a wave that is needed: it reads -200 dB. Check vna.ports."
+            )
         size = len(self.ports)
-        waves = {wave: np.zeros((len(frequency), size, size), complex) for wave in "ab"}
-        waves["a"] += np.eye(size)
+        a, b = np.zeros((2, size, size, len(frequency)), complex)
         for trace, values in zip(self.traces, data, strict=True):
-            waves[trace.wave][:, self.ports.index(trace.port), self.ports.index(trace.source)] = values
-        return Waves(frequency, waves["a"], waves["b"])
+            (a if trace.wave == "a" else b)[trace.port, trace.source] = values
+        if self.shares_receivers:
+            a *= b[range(size), range(size)]
+        a[range(size), range(size)] = 1
+        return Waves(frequency, a.transpose(2, 0, 1), b.transpose(2, 0, 1))
 
     def _read_traces(self, points: int) -> Complex:
         """In one block, once such a block has been seen to agree with the traces read one by one."""
-        bulk_query = self._bulk_query()
+        bulk_query, size = self._bulk_query(), points * len(self.traces)
         if self.bulk_reads and bulk_query:
             bulk = self.scpi.complexes(bulk_query)
-            if len(bulk) == points * len(self.traces):
-                return bulk.reshape(len(self.traces), points)
-        singles = [self.read_trace(self.name_of(trace), points) for trace in self.traces]
+            if len(bulk) == self._bulk_length:
+                ours = bulk[-size:].reshape(len(self.traces), points)
+                # Among the operator's traces ours come last, unless the operator has added one since.
+                first = self.name_of(self.traces[0])
+                if not self._bulk_spans_channels() or np.array_equal(ours[0], self.read_trace(first, points)):
+                    return ours
+        singles = np.array([self.read_trace(self.name_of(trace), points) for trace in self.traces])
         if self.bulk_reads is None:
             self.bulk_reads = False
             if bulk_query:
-                self.bulk_reads = np.array_equal(self.scpi.complexes(bulk_query), np.concatenate(singles))
-        return np.array(singles)
+                bulk = self.scpi.complexes(bulk_query)
+                self.bulk_reads, self._bulk_length = np.array_equal(bulk[-size:], singles.ravel()), len(bulk)
+        return singles
 
     def read_trace(self, name: str, points: int) -> Complex:
         calc = f"CALC{self.channel}"
@@ -274,8 +354,18 @@ class ScpiAnalyzer(ABC):
     def _abort_commands(self) -> list[str]:
         return []
 
+    def _bulk_spans_channels(self) -> bool:
+        return False
+
     @abstractmethod
     def limits(self) -> Limits: ...
+
+    @abstractmethod
+    def _instrument_queries(self) -> list[str]:
+        """The maker's own queries that need no channel."""
+
+    @abstractmethod
+    def _power_headers(self) -> list[str]: ...
 
     @abstractmethod
     def _borrow_instrument(self) -> None: ...

@@ -3,10 +3,10 @@
 import math
 import re
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 
-from vnalab.bench.instruments import Heights, Position
+from vnalab.bench.instruments import Check, Heights, Position, attempt
 from vnalab.bench.interrupts import uninterrupted
 from vnalab.bench.limits import millimetres
 from vnalab.bench.settings import ProberSettings, Site
@@ -18,6 +18,7 @@ _POLL_INTERVAL = 0.2
 _TIME_TO_LEAVE_PROBES = 2.0
 _FEED_HOLD, _SOFT_RESET, _STATUS = b"!", b"\x18", b"?"
 _INCHES, _HOMING, _HOMING_DIRECTION, _HOMING_SEEK = 13, 22, 23, 25
+_IDLE_DELAY, _ALWAYS_POWERED = 1, 255
 _STEPS, _RATES, _ACCELERATIONS, _TRAVELS = (range(first, first + 3) for first in (100, 110, 120, 130))
 
 _ALARMS = {
@@ -80,6 +81,17 @@ class GrblStage:
                 raise InputError(
                     f"prober.travel.{axis} is wider than the controller's own, "
                     f"{millimetres(-self._controller[number] * 1e-3)} to 0. Narrow it, or correct ${number}."
+                )
+
+    def diagnose(self, sites: Mapping[str, Site]) -> Iterator[Check]:
+        yield (connected := attempt("banner and $$", self.connect))
+        if connected.outcome == "ok":
+            yield Check("identity", "ok", self.identity)
+            yield attempt("homing and travel suit the bench file", self.check_settings)
+            yield attempt("status report", lambda: self.status()[0])
+            if self._controller.get(_IDLE_DELAY) != _ALWAYS_POWERED:
+                yield Check(
+                    "$1", "note", "the motors let go between moves, so the chuck may sink. Set $1=255"
                 )
 
     def start(self) -> None:

@@ -1,5 +1,7 @@
 """Links: the bytes to and from an instrument. A driver is handed its link and never opens a port itself."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Protocol
 
 from vnalab.errors import InstrumentError
@@ -42,3 +44,20 @@ class Links:
         from vnalab.drivers.serial_link import SerialLink
 
         return SerialLink(port, baud_rate, timeout)
+
+
+_in_use = [Links()]
+
+
+def current_links() -> Links:
+    return _in_use[-1]
+
+
+@contextmanager
+def using_links(links: Links) -> Iterator[None]:
+    """For the whole process, so that it also reaches the console's threads."""
+    _in_use.append(links)
+    try:
+        yield
+    finally:
+        _in_use.remove(links)

@@ -4,6 +4,7 @@ import re
 
 from vnalab.bench.settings import AnalyzerSettings
 from vnalab.drivers.analyzer import Limits, ScpiAnalyzer
+from vnalab.drivers.cal_sets import PnaCalSets
 from vnalab.drivers.scpi import Scpi
 from vnalab.rf.arrays import Real
 from vnalab.rf.sweep import Sweep
@@ -20,16 +21,27 @@ class Pna(ScpiAnalyzer):
         firmware = (int(version[1]), int(version[2])) if version else (0, 0)
         self.features = {name for name, first in _FIRST_FIRMWARE_WITH.items() if firmware >= first}
         self._trace_numbers: list[int] = []
+        self.cal_sets = PnaCalSets(self)
 
     def limits(self) -> Limits:
         if "capability queries" not in self.features:
             return Limits()
+        ports = int(self.scpi.number("SYST:CAP:HARD:PORT:COUN?"))
         return Limits(
-            ports=int(self.scpi.number("SYST:CAP:HARD:PORT:COUN?")),
+            ports=ports,
+            shared_receivers=ports > self.scpi.number("SYST:CAP:HARD:PORT:INT:COUN?"),
             lowest=self.scpi.number("SYST:CAP:FREQ:MIN?"),
             highest=self.scpi.number("SYST:CAP:FREQ:MAX?"),
             points=int(self.scpi.number("SYST:CAP:POIN:MAX?")),
         )
+
+    def _instrument_queries(self) -> list[str]:
+        limits = ("HARD:PORT:COUN", "HARD:PORT:INT:COUN", "FREQ:MIN", "FREQ:MAX", "POIN:MAX")
+        known = [f"SYST:CAP:{name}?" for name in limits if "capability queries" in self.features]
+        return [*known, "SYST:CHAN:CAT?", "TRIG:SOUR?", "OUTP?"]
+
+    def _power_headers(self) -> list[str]:
+        return [f"SOUR{self.channel}:POW{port}" for port in self.ports]
 
     def _borrow_instrument(self) -> None:
         self.borrow("TRIG:SOUR", "IMM")
@@ -45,7 +57,8 @@ class Pna(ScpiAnalyzer):
         calc = f"CALC{self.channel}"
         self._trace_numbers = []
         for trace in self.traces:
-            name, parameter = self.name_of(trace), f"{trace.wave}{trace.port}/a{trace.source},{trace.source}"
+            port, source = self.ports[trace.port], self.ports[trace.source]
+            name, parameter = self.name_of(trace), f"{trace.wave}{port}/{trace.over}{source},{source}"
             self.scpi.command(f"{calc}:PAR:DEF:EXT '{name}','{parameter}'")
             if not self._trace_numbers:
                 # A new channel sweeps at once, at a power that nobody chose for this device.
@@ -65,7 +78,7 @@ class Pna(ScpiAnalyzer):
             f"{sense}:SWE:GEN STEP",
             f"{sense}:COUP ALL",
             f"{sense}:BWID {sweep.if_bandwidth!r}",
-            *(f"SOUR{self.channel}:POW{port} {sweep.power!r}" for port in self.ports),
+            *(f"{header} {sweep.power!r}" for header in self._power_headers()),
             f"{sense}:AVER:COUN {sweep.averages}",
             f"{sense}:AVER {'ON' if sweep.averages > 1 else 'OFF'}",
             f"{sense}:SWE:GRO:COUN {sweep.averages}",

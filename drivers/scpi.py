@@ -100,7 +100,7 @@ class Scpi:
         try:
             reply = read()
         except LinkTimeout as error:
-            raise LinkTimeout(f"{error} (The query was {query.removeprefix(BINARY + ';:')}.)") from None
+            raise LinkTimeout(f"{error} (The query was {query.removeprefix(BINARY + ';:'):.80}.)") from None
         self.reply_pending = False
         return reply
 

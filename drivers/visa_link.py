@@ -2,7 +2,8 @@
 
 import select
 import socket
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
@@ -14,7 +15,9 @@ from vnalab.errors import InputError, VnalabError
 from vnalab.files import reason
 
 _CHUNK = 1 << 20
+_LINE_CHUNK = 4096
 _SOCKET_WRITE = 4096
+_MORE_TO_COME = constants.StatusCode.success_max_count_read
 
 
 class VisaLink:
@@ -68,24 +71,49 @@ class VisaLink:
 
     def read_line(self, timeout: float) -> bytes:
         with self._faults("did not answer", timeout):
-            self._await_data(timeout)
-            return bytes(self._resource.read_raw(4096))
+            line = bytearray()
+            for piece, ended in self._pieces(lambda: _LINE_CHUNK, timeout):
+                line += piece
+                if ended or len(line) > _CHUNK:
+                    break
+            return bytes(line)
 
     def read_exactly(self, count: int, timeout: float) -> bytes:
         with self._faults("did not send all of its data", timeout):
-            self._await_data(timeout)
             # With the terminator on, each LF byte in the data would end a read and cost a round trip.
             self._resource.read_termination = None
             try:
-                return bytes(self._resource.read_bytes(count, chunk_size=_CHUNK))
+                data = bytearray()
+                for piece, _ in self._pieces(lambda: min(count - len(data), _CHUNK), timeout):
+                    data.extend(piece)
+                    if len(data) >= count:
+                        break
+                return bytes(data)
             finally:
                 self._resource.read_termination = "\n"
 
     def close(self) -> None:
         # The manager stays open: pyvisa shares it with every other user of the same library.
         if self._resource is not None:
+            # pyvisa-py would spend seconds on saying goodbye to a VXI-11 peer that has gone.
+            channel = getattr(getattr(self._session, "interface", None), "sock", None)
+            with suppress(OSError, ValueError):
+                if channel and select.select([channel], [], [], 0)[0]:
+                    channel.close()
             with suppress(Exception):
                 self._resource.close()
+
+    def _pieces(self, size: Callable[[], int], timeout: float) -> Iterator[tuple[bytes, bool]]:
+        """Each with whether it ends the reply. pyvisa's own loops have no deadline, and spin on a short message."""
+        deadline = time.monotonic() + timeout
+        while (remaining := deadline - time.monotonic()) > 0:
+            self._await_data(remaining)
+            with self._resource.ignore_warning(_MORE_TO_COME):
+                piece, status = self._resource.visalib.read(self._resource.session, size())
+            if not piece:
+                raise ConnectionError("the reply ended early")
+            yield piece, status != _MORE_TO_COME or piece.endswith(b"\n")
+        raise TimeoutError
 
     def _tune(self) -> None:
         """pyvisa-py leaves Nagle's algorithm on, which delays a query after a write by 40 ms.

@@ -2,12 +2,13 @@
 
 from vnalab.jobs.recipe import Recipe
 from vnalab.sequencer.plan import Placement, placements_for
-from vnalab.sequences import crosstalk, lumped, srm, trl
+from vnalab.sequences import crosstalk, lumped, multiport, srm, trl
 
 _WORDING = {
     **dict.fromkeys(("srm", "srm-half"), srm.wording),
     **dict.fromkeys(("lrm", "lrmm", "lrrm", "trm", "solt", "solr"), lumped.wording),
     **dict.fromkeys(("trl", "multiline-trl"), trl.wording),
+    **dict.fromkeys(("non-leaky", "half-leaky", "full-leaky"), multiport.wording),
     "crosstalk": crosstalk.wording,
 }
 

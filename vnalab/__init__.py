@@ -10,30 +10,36 @@ from vnalab.errors import InputError, InstrumentError, Stopped, VnalabError
 from vnalab.version import VERSION as __version__
 
 if TYPE_CHECKING:
-    from vnalab.calibration.calibration import Calibration
-    from vnalab.calibration.findings import Finding
-    from vnalab.jobs.job import Job
-    from vnalab.sequencer.events import Event
-    from vnalab.sequencer.operator import Answer, Operator, Prompt
-    from vnalab.workflows.guided import calibrate, dry_run, resume
-    from vnalab.workflows.measuring import measure
+    from vnalab.calibration.calibration import Calibration as Calibration
+    from vnalab.calibration.findings import Finding as Finding
+    from vnalab.drivers.transcripts import recording as recording, replaying as replaying
+    from vnalab.jobs.job import Job as Job
+    from vnalab.sequencer.events import Event as Event
+    from vnalab.sequencer.operator import Answer as Answer, Operator as Operator, Prompt as Prompt
+    from vnalab.workflows.doctor import doctor as doctor
+    from vnalab.workflows.guided import calibrate as calibrate, dry_run as dry_run, resume as resume
+    from vnalab.workflows.measuring import measure as measure
     from vnalab.workflows.offline import (
-        apply_to_files,
-        compare,
-        export,
-        import_kit,
-        load_calibration,
-        read_job,
-        solve,
+        apply_to_files as apply_to_files,
+        compare as compare,
+        export as export,
+        import_kit as import_kit,
+        load_calibration as load_calibration,
+        read_job as read_job,
+        solve as solve,
     )
+    from vnalab.workflows.planning import plan as plan
+    from vnalab.workflows.uploading import upload as upload
 
 # Imported on first use, so that `vnalab --help` does not wait for numpy and scikit-rf.
 _MODULES = {
     "calibration.calibration": ("Calibration",),
     "calibration.findings": ("Finding",),
+    "drivers.transcripts": ("recording", "replaying"),
     "jobs.job": ("Job",),
     "sequencer.events": ("Event",),
     "sequencer.operator": ("Answer", "Operator", "Prompt"),
+    "workflows.doctor": ("doctor",),
     "workflows.guided": ("calibrate", "dry_run", "resume"),
     "workflows.measuring": ("measure",),
     "workflows.offline": (
@@ -45,40 +51,19 @@ _MODULES = {
         "read_job",
         "solve",
     ),
+    "workflows.planning": ("plan",),
+    "workflows.uploading": ("upload",),
 }
 
-__all__ = [
-    "Answer",
-    "Calibration",
-    "Event",
-    "Finding",
-    "InputError",
-    "InstrumentError",
-    "Job",
-    "Operator",
-    "Prompt",
-    "Stopped",
-    "VnalabError",
-    "__version__",
-    "apply_to_files",
-    "calibrate",
-    "compare",
-    "dry_run",
-    "export",
-    "import_kit",
-    "load_calibration",
-    "measure",
-    "read_job",
-    "resume",
-    "solve",
-]
+__all__ = ["InputError", "InstrumentError", "Stopped", "VnalabError", "__version__"]
+if not TYPE_CHECKING:
+    __all__ += [name for names in _MODULES.values() for name in names]
 
-
-def __getattr__(name: str) -> Any:
-    for module, names in _MODULES.items():
-        if name in names:
-            return getattr(import_module(f"vnalab.{module}"), name)
-    raise AttributeError(f"module 'vnalab' has no attribute '{name}'")
+    def __getattr__(name: str) -> Any:
+        for module, names in _MODULES.items():
+            if name in names:
+                return getattr(import_module(f"vnalab.{module}"), name)
+        raise AttributeError(f"module 'vnalab' has no attribute '{name}'")
 
 
 def __dir__() -> list[str]:

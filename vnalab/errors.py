@@ -17,6 +17,10 @@ class InputError(VnalabError):
     exit_status = 2
 
 
+class MissingStandard(InputError):
+    """More has to be measured before the method can be solved."""
+
+
 class InstrumentError(VnalabError):
     """An analyzer or a prober is unreachable, or did not do as it was told."""
 

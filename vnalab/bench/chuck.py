@@ -4,15 +4,17 @@ The chuck moves sideways only after its height has been read back as separated. 
 position. However the work ends, the chuck is lowered.
 """
 
+from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from types import TracebackType
 from typing import Self
 
-from vnalab.bench.instruments import Heights, Position, Prober
+from vnalab.bench.instruments import Heights, NoContactHeight, Position, Prober
 from vnalab.bench.interrupts import uninterrupted
 from vnalab.bench.limits import millimetres, require_within_travel, route, stated_heights
 from vnalab.bench.settings import XY, Bench
-from vnalab.errors import InstrumentError
+from vnalab.errors import InputError, InstrumentError
 
 _UNCONFIRMED = "SEPARATION IS NOT CONFIRMED. Look at the chuck, and lower it before anything moves sideways."
 
@@ -26,6 +28,7 @@ class Chuck:
         self._heights: Heights | None = None
         self._clear_height: float | None = None
         self._expected: Position | None = None
+        self._extra_gap: dict[str, float] = {}
         self._trusted = False
 
     def __enter__(self) -> Self:
@@ -47,32 +50,74 @@ class Chuck:
     def position(self) -> Position:
         return self._prober.position()
 
-    def touch_down(self, site: str, target: XY, name: str) -> None:
+    def touch_down(self, site: str, target: XY, name: str, rise: float = 0.0) -> None:
         self.move_to(site, target, name)
-        self.contact()
+        self.contact(rise)
 
     def move_to(self, site: str, target: XY, name: str) -> None:
         """Go to controller coordinates on a site, and stay separated."""
         waypoints = route(self._bench, target, name)
         if site != self._site:
             self._change_site(site)
+        self._follow(waypoints)
+        # Only now is the chuck over this site, and may travel at its separation height.
+        assert self._heights is not None
+        self._clear_height = self._heights.separation - self._up * self._extra_gap.get(site, 0.0)
+
+    def contact(self, rise: float = 0.0) -> None:
+        """`rise` is added to the site's contact height, for a wafer that is not level."""
+        assert self._heights is not None, "move_to chooses the site first"
+        assert self._clear_height is not None
+        x, y, z = self.confirm_unmoved()
+        heights = replace(self._heights, contact=self._heights.contact + rise)
+        require_within_travel(self._bench, "z", heights.contact, "the contact height")
+        self._expected = None
+        if self._above(self._clear_height, z):
+            self._prober.move_z(self._clear_height)
+        self._prober.contact(heights)
+        reached = self._prober.position()
+        # The station may or may not be set to add its overtravel.
+        beyond = min(max(self._up * (reached.z - heights.contact), 0), heights.overtravel)
+        self._confirm(Position(x, y, heights.contact + self._up * beyond), reached)
+
+    def allow_for_tilt(self, site: str, rises: Sequence[float]) -> None:
+        """Separate further on a site, so that its highest point is still cleared by the whole separation."""
+        self._extra_gap[site] = max(0.0, *(-self._up * rise for rise in rises))
+        self._site = None
+
+    def teach_on(self, site: str) -> Heights | None:
+        """Begin to teach a site. Unless the station keeps its heights, the chuck travels where it is parked."""
+        if self._bench.site(site).station_site is not None:
+            self._change_site(site)
+        return self._heights
+
+    def jog_sideways(self, target: XY, clear_height: float) -> None:
+        waypoints = route(self._bench, target, "that position")
+        self._clear_height = clear_height
+        self._follow(waypoints)
+
+    def jog_vertically(self, z: float) -> None:
+        """The next sideways move, and every exit, lowers the chuck again."""
+        require_within_travel(self._bench, "z", z, "that height")
+        here = self.confirm_unmoved()
+        self._expected = None
+        self._prober.move_z(z)
+        self._confirm(here._replace(z=z))
+
+    def lowest_separation(self, *heights: float) -> float:
+        """The height that clears these, and every site whose heights are known."""
+        known = list(heights)
+        for name in self._bench.sites:
+            with suppress(InputError, NoContactHeight):
+                known.append(self._heights_of(name).separation)
+        return min(known, key=lambda z: self._up * z)
+
+    def _follow(self, waypoints: Sequence[XY]) -> None:
         for x, y in waypoints:
             z = self.separate().z
             self._expected = None
             self._prober.move_xy(x, y)
             self._confirm(Position(x, y, z))
-
-    def contact(self) -> None:
-        assert self._heights is not None, "move_to chooses the site first"
-        x, y, z = self.confirm_unmoved()
-        self._expected = None
-        if self._above(self._heights.separation, z):
-            self._prober.move_z(self._heights.separation)
-        self._prober.contact(self._heights)
-        reached = self._prober.position().z
-        # The station may or may not be set to add its overtravel.
-        beyond = min(max(self._up * (reached - self._heights.contact), 0), self._heights.overtravel)
-        self._confirm(Position(x, y, self._heights.contact + self._up * beyond))
 
     def separate(self) -> Position:
         """Lower the chuck if it is not low enough already, and confirm it. This never raises the chuck."""
@@ -97,21 +142,24 @@ class Chuck:
         site = self._bench.site(name)
         heights = self._heights_of(name)
         # The way there may lead over any other site, and each has its own height.
-        taught = [key for key, other in self._bench.sites.items() if other.contact_height is not None]
-        candidates = [heights.separation, *(self._heights_of(key).separation for key in taught)]
-        if self._heights is not None:
-            candidates.append(self._heights.separation)
-        self._clear_height = min(candidates, key=lambda z: self._up * z)
+        self._clear_height = self.lowest_separation(heights.separation) - self._up * max(
+            self._extra_gap.values(), default=0
+        )
         self.separate()
         self._expected = None
         self._prober.select_site(site)
         self.separate()
-        self._site, self._heights, self._clear_height = name, heights, heights.separation
+        self._site, self._heights = name, heights
 
     def _heights_of(self, name: str) -> Heights:
         heights = self._prober.heights(self._bench.site(name))
         if heights is None:
             return stated_heights(self._bench, name)
+        if self._bench.site(name).contact_height is not None:
+            raise InputError(
+                f"{self._bench.origin}: sites.{name}.contact_height would be ignored, because the station keeps "
+                "its own heights. Remove it."
+            )
         require_within_travel(
             self._bench, "z", heights.contact, f"the station's contact height for site {name}"
         )
@@ -124,8 +172,8 @@ class Chuck:
     def _above(self, z: float, limit: float) -> bool:
         return self._up * (z - limit) > self._prober.resolution
 
-    def _confirm(self, expected: Position) -> Position:
-        actual = self._prober.position()
+    def _confirm(self, expected: Position, actual: Position | None = None) -> Position:
+        actual = actual or self._prober.position()
         if any(abs(a - e) > self._prober.resolution for a, e in zip(actual, expected, strict=True)):
             self._trusted = False
             raise InstrumentError(

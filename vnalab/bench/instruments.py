@@ -1,10 +1,13 @@
 """What a driver must do. Everything is in SI units, every wait has a deadline, and faults raise InstrumentError."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import Literal, NamedTuple, Protocol
 
 from vnalab.bench.settings import Site
-from vnalab.rf.arrays import Real
+from vnalab.errors import InstrumentError, VnalabError
+from vnalab.rf.arrays import Complex, Real
+from vnalab.rf.error_boxes import RatioTerms
 from vnalab.rf.sweep import Sweep
 from vnalab.rf.waves import Waves
 from vnalab.version import SIMULATED_SERIAL
@@ -32,6 +35,41 @@ class Analyzer(Protocol):
 
     def close(self) -> None:
         """Leave the instrument as it was found."""
+
+
+class CalSets(Protocol):
+    """Error terms held by the analyzer. An analyzer that can hold them has this as its `cal_sets`."""
+
+    def exists(self, name: str) -> bool: ...
+
+    def write(self, name: str, terms: RatioTerms) -> None:
+        """Create the set and correct vnalab's own channel with it."""
+
+    def read(self) -> RatioTerms:
+        """The terms that correct that channel."""
+
+    def corrected_sweep(self) -> Complex: ...
+
+    def delete(self, name: str) -> None: ...
+
+
+class Check(NamedTuple):
+    """One line of `vnalab doctor`. A driver may offer them from `diagnose`, which moves nothing."""
+
+    subject: str
+    outcome: Literal["ok", "note", "fault"]
+    detail: str = ""
+
+
+def attempt(subject: str, action: Callable[[], object]) -> Check:
+    try:
+        return Check(subject, "ok", str(action() or "")[:100])
+    except VnalabError as error:
+        return Check(subject, "fault", str(error).removesuffix(" Run vnalab doctor."))
+
+
+class NoContactHeight(InstrumentError):
+    """The station keeps its sites' heights, but has none for this one."""
 
 
 class Position(NamedTuple):
@@ -76,7 +114,8 @@ class Prober(Protocol):
 
     def move_z(self, z: float) -> None: ...
 
-    def contact(self, heights: Heights) -> None: ...
+    def contact(self, heights: Heights) -> None:
+        """Rise gently to `heights.contact`, which on a tilted wafer differs a little from the site's own."""
 
     def halt(self) -> None:
         """Stop any move. Raise if the position can no longer be trusted."""

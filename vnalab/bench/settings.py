@@ -2,16 +2,19 @@
 
 import cmath
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from vnalab.bench.matrices import MatrixSettings
 from vnalab.errors import InputError, did_you_mean, located
 from vnalab.files import PathLike, read_bytes
 from vnalab.quantities import Degrees, Duration, Length, Unit, parse
+from vnalab.rf.paths import Routes
 from vnalab.rf.sweep import Sweep
+from vnalab.rf.waves import MAX_PORTS
 from vnalab.tables import Table, parse_toml, validate
 
 BENCH_VERSION = 1
@@ -32,9 +35,9 @@ class AnalyzerSettings(Table):
     options: dict[str, Any] = Field(default_factory=dict)
 
     @model_validator(mode="after")
-    def _two_ports(self) -> Self:
-        if len(self.ports) != 2 or len(set(self.ports)) != 2:
-            raise ValueError("ports must name two different analyzer ports, such as [1, 2]")
+    def _distinct_ports(self) -> Self:
+        if not 2 <= len(self.ports) <= MAX_PORTS or len(set(self.ports)) != len(self.ports):
+            raise ValueError(f"ports must name 2 to {MAX_PORTS} different analyzer ports, such as [1, 2]")
         return self
 
 
@@ -74,6 +77,10 @@ class ProberSettings(Table):
     timeout: Timeout = 10.0
     options: dict[str, Any] = Field(default_factory=dict)
 
+    @property
+    def address(self) -> str:
+        return self.port or self.resource or self.driver
+
 
 class Site(Table):
     """A place on the chuck that holds a substrate. `separation` is a distance from the contact height."""
@@ -90,6 +97,7 @@ class _BenchFile(Table):
     sweep: Sweep
     prober: dict[str, Any] | None = None
     sites: dict[str, Site] = Field(default_factory=dict)
+    test_set: MatrixSettings | None = None
 
 
 @dataclass(frozen=True)
@@ -102,6 +110,7 @@ class Bench:
     sweep: Sweep
     prober: ProberSettings | None
     sites: dict[str, Site]
+    test_set: MatrixSettings | None
 
     @classmethod
     def parse(cls, content: bytes, origin: str) -> "Bench":
@@ -110,7 +119,28 @@ class Bench:
             table = {key.lower(): value for key, value in (file.prober or {"driver": "manual"}).items()}
             manual = str(table.get("driver")).lower() == "manual"
             prober = None if manual else validate(ProberSettings, table, "prober")
-        return cls(origin, content, file.vna, file.sweep, prober, file.sites)
+            if file.test_set:
+                file.test_set.routes(file.vna.ports)
+        return cls(origin, content, file.vna, file.sweep, prober, file.sites, file.test_set)
+
+    @property
+    def ports(self) -> int:
+        return len((self.test_set and self.test_set.ports) or self.vna.ports)
+
+    @property
+    def routes(self) -> Routes | None:
+        """None unless the ports are measured path by path, through a plain matrix."""
+        return self.test_set.routes(self.vna.ports) if self.test_set and self.ports > 2 else None
+
+    @property
+    def wiring(self) -> list[Any]:
+        """What each logical port is connected to. A calibration holds for this wiring only."""
+        switched = (
+            [{str(key): text for key, text in port.items()} for port in self.test_set.ports]
+            if self.test_set
+            else []
+        )
+        return [*self.vna.ports, *switched]
 
     @property
     def stage(self) -> ProberSettings:
@@ -125,6 +155,11 @@ class Bench:
             remedy = did_you_mean(name, self.sites) if self.sites else f"Add [sites.{name}]."
             raise InputError(f"{self.origin}: there is no site '{name}'. {remedy}")
         return self.sites[name]
+
+    def with_site(self, name: str, **changes: Any) -> "Bench":
+        return replace(
+            self, sites=self.sites | {name: self.sites.get(name, Site()).model_copy(update=changes)}
+        )
 
     def locate(self, site_name: str, position: XY) -> XY:
         """The controller's coordinates that bring a point of a site's substrate under port 1's probe."""

@@ -15,7 +15,8 @@ from vnalab.files import PathLike
 from vnalab.quantities import show
 from vnalab.rf.arrays import Complex, Real
 from vnalab.rf.crosstalk import Dummy, choose_dummy, without_shunt
-from vnalab.rf.error_models import ErrorModel, RatioTerms
+from vnalab.rf.error_boxes import RatioTerms
+from vnalab.rf.error_models import ErrorModel
 from vnalab.rf.grid import describe_difference, same_grid
 from vnalab.rf.touchstone import check_sweep
 from vnalab.rf.waves import Waves
@@ -41,6 +42,7 @@ class Calibration:
     fitted: Mapping[str, FittedValue] = field(default_factory=dict)
     traces: Mapping[str, Complex | Real] = field(default_factory=dict)
     dummies: tuple[Dummy, ...] = ()
+    statistics: Mapping[str, float] = field(default_factory=dict)
     provenance: Mapping[str, Any] = field(default_factory=dict)
 
     def __repr__(self) -> str:
@@ -95,13 +97,11 @@ class Calibration:
                 "twelve terms include the switch terms. Give the raw ratios, or solve with terms = 8."
             )
         if port is None:
-            chosen = choose_dummy(self.dummies, dummy)
-            remarks = [f"Crosstalk removed: {chosen.name if chosen else 'none'}"] if self.dummies else []
-            return self._as_network(correct(self.error_terms, chosen, waves), network, remarks)
+            return apply_to_waves(self, waves, dummy, network)
         index = port - 1 if waves.ports > 1 else 0
         with np.errstate(all="ignore"):
             reflection = self.error_terms.correct_reflection(waves.ratios[:, index, index], port)
-        return self._as_network(reflection[:, None, None], network)
+        return _as_network(self, reflection[:, None, None], network)
 
     def to_skrf(self, terms: int | None = None, *, ignore_crosstalk: bool = False) -> Any:
         """As scikit-rf's `EightTerm` or `TwelveTerm`; by default whichever was solved."""
@@ -136,6 +136,7 @@ class Calibration:
             "reference_plane": self.reference_plane,
             "reference_impedance": self.reference_impedance,
             "fitted": {name: asdict(value) for name, value in self.fitted.items()},
+            **self.statistics,
             "dummies": {dummy.name: dummy.spacing for dummy in self.dummies},
             "provenance": dict(self.provenance),
         }
@@ -147,22 +148,41 @@ class Calibration:
                 "Error terms are never interpolated: measure and calibrate with the same sweep."
             )
 
-    def _as_network(self, s: Complex, raw: skrf.Network, remarks: Sequence[str] = ()) -> skrf.Network:
-        if (broken := np.flatnonzero(~np.isfinite(s).all(axis=(1, 2)))).size:
-            place = show(self.frequency[broken[0]], "Hz")
-            raise InputError(
-                f"the calibration gives no result at {place}. See its findings, and calibrate again."
-            )
-        comments = [
-            f"Corrected by vnalab: {self.method} calibration of {self.provenance.get('solved', 'unknown date')}",
-            f"Reference plane: {self.reference_plane}",
-            f"Reference impedance: {self.reference_impedance}",
-            *remarks,
-            f"Calibration verdict: {self.verdict}",
-            *(f"Finding ({finding.severity}): {finding.message}" for finding in self.findings),
-        ]
-        text = "\n".join(" ".join(line.split()) for line in comments)
-        return skrf.Network(frequency=raw.frequency, s=s, z0=self.z0, name=raw.name, comments=text)
+
+def apply_to_waves(
+    calibration: Calibration, waves: Waves, dummy: str | float | None = None, like: skrf.Network | None = None
+) -> skrf.Network:
+    calibration._require_grid(waves.frequency)
+    chosen = choose_dummy(calibration.dummies, dummy)
+    remarks = [f"Crosstalk removed: {chosen.name if chosen else 'none'}"] if calibration.dummies else []
+    return _as_network(calibration, correct(calibration.error_terms, chosen, waves), like, remarks)
+
+
+def describe_reference(calibration: Calibration) -> list[str]:
+    """What every file with corrected data has to state."""
+    solved = calibration.provenance.get("solved", "unknown date")
+    return [
+        f"Corrected by vnalab: {calibration.method} calibration of {solved}",
+        f"Reference plane: {calibration.reference_plane}",
+        f"Reference impedance: {calibration.reference_impedance}",
+        f"Calibration verdict: {calibration.verdict}",
+        *(f"Finding ({finding.severity}): {finding.message}" for finding in calibration.findings),
+    ]
+
+
+def _as_network(
+    calibration: Calibration, s: Complex, like: skrf.Network | None, remarks: Sequence[str] = ()
+) -> skrf.Network:
+    if (broken := np.flatnonzero(~np.isfinite(s).all(axis=(1, 2)))).size:
+        place = show(calibration.frequency[broken[0]], "Hz")
+        raise InputError(
+            f"the calibration gives no result at {place}. See its findings, and calibrate again."
+        )
+    text = "\n".join(" ".join(line.split()) for line in [*describe_reference(calibration), *remarks])
+    frequency = skrf.Frequency.from_f(calibration.frequency, unit="Hz") if like is None else like.frequency
+    return skrf.Network(
+        frequency=frequency, s=s, z0=calibration.z0, name=None if like is None else like.name, comments=text
+    )
 
 
 def correct(terms: ErrorModel, dummy: Dummy | None, waves: Waves) -> Complex:

@@ -10,8 +10,9 @@ from vnalab.errors import InputError
 from vnalab.quantities import show
 from vnalab.rf.arrays import Complex, Real, diagonal, divide, finite_or_zero
 from vnalab.rf.crosstalk import Dummy, choose_dummy
-from vnalab.rf.error_models import RatioTerms
+from vnalab.rf.error_boxes import RatioTerms
 from vnalab.rf.grid import describe_difference, same_grid
+from vnalab.rf.paths import PathTerms
 from vnalab.rf.waves import Waves
 
 _TRIAL_DEVICES = 600
@@ -41,6 +42,10 @@ def compare_calibrations(first: Calibration, second: Calibration, dummy: str | N
         raise InputError(
             f"One calibration has {first.ports} ports and the other {second.ports}. Compare like with like."
         )
+    if isinstance(first.error_terms, PathTerms) != isinstance(second.error_terms, PathTerms):
+        raise InputError(
+            "Only one calibration is for a switch matrix. Compare calibrations of the same set-up."
+        )
     if first.z0 != second.z0:
         impedances = f"{show(first.z0, 'ohm')} and {show(second.z0, 'ohm')}"
         raise InputError(f"The calibrations refer to {impedances}. Solve both with the same z0.")
@@ -56,7 +61,7 @@ def compare_calibrations(first: Calibration, second: Calibration, dummy: str | N
 
 def _transfer(side: Side) -> Complex | None:
     terms, dummy = side[0].error_terms, side[1]
-    if isinstance(terms, RatioTerms):
+    if isinstance(terms, RatioTerms | PathTerms):
         return None
     return terms.transfer() if dummy is None else dummy.transfer() @ terms.transfer()
 
@@ -83,7 +88,7 @@ def _bound(residual: Complex) -> Real:
 
 
 def _worst_of_trials(one: Side, other: Side) -> Real:
-    """Twelve terms are no network, so no closed form applies. The worst device is always a lossless one."""
+    """Twelve terms and paths are no network, so no closed form applies. The worst device is always a lossless one."""
     from scipy.stats import unitary_group
 
     (known, _), (judged, dummy) = (one, other) if _transfer(one) is None else (other, one)
@@ -91,7 +96,9 @@ def _worst_of_trials(one: Side, other: Side) -> Real:
     worst: Any = 0.0
     for device in unitary_group.rvs(known.ports, _TRIAL_DEVICES, random_state=0):
         s = np.broadcast_to(device, (len(frequency), *device.shape))
-        ratios = known.error_terms.embed(frequency, s).b
-        seen = correct(judged.error_terms, dummy, Waves.from_ratios(frequency, ratios, switch_terms))
+        raw = known.error_terms.embed(frequency, s)
+        if isinstance(known.error_terms, RatioTerms):
+            raw = Waves.from_ratios(frequency, raw.b, switch_terms)
+        seen = correct(judged.error_terms, dummy, raw)
         worst = np.maximum(worst, np.abs(seen - s))
     return np.asarray(worst)

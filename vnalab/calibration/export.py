@@ -10,7 +10,8 @@ from vnalab.calibration.interchange import named_twelve_terms, ratio_terms
 from vnalab.files import unique_stem
 from vnalab.rf.arrays import Complex, Real
 from vnalab.rf.crosstalk import admittance_of
-from vnalab.rf.error_models import ErrorBoxes
+from vnalab.rf.error_boxes import ErrorBoxes
+from vnalab.rf.leakage import LeakyTerms
 from vnalab.rf.touchstone import network, write_touchstone
 from vnalab.spreadsheets import write_csv
 
@@ -30,7 +31,11 @@ def export_calibration(calibration: Calibration, out: Path) -> None:
         meaning = "Switch terms: entry (i, j) is a_i/b_i while port j drives"
         path = out / f"switch_terms.s{calibration.ports}p"
         write_touchstone(path, network(frequency, calibration.switch_terms), [meaning])
-    if calibration.ports == 2:
+    if isinstance(terms, LeakyTerms):
+        sides = "The lower half of the ports faces the analyzer, the upper half the device"
+        whole = network(frequency, terms.scattering(), calibration.z0)
+        write_touchstone(out / f"error_network.s{whole.nports}p", whole, [sides, *reference])
+    elif calibration.ports == 2:
         _write_traces(
             out / "twelve_terms.csv",
             frequency,

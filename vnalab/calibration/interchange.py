@@ -7,7 +7,8 @@ import skrf
 
 from vnalab.errors import InputError
 from vnalab.rf.arrays import Complex, Real, two_port
-from vnalab.rf.error_models import ErrorBoxes, ErrorModel, RatioTerms
+from vnalab.rf.error_boxes import ErrorBoxes, RatioTerms
+from vnalab.rf.error_models import ErrorModel
 from vnalab.rf.touchstone import network
 
 _DIRECTIONS = {"forward": (0, 1), "reverse": (1, 0)}
@@ -23,12 +24,16 @@ def to_skrf(frequency: Real, terms: ErrorModel, switch_terms: Complex | None, co
     grid = skrf.Frequency.from_f(frequency, unit="Hz")
     if isinstance(terms, ErrorBoxes) and count != 12:
         return skrf.calibration.EightTerm.from_coefs(grid, _eight_terms(terms, switch_terms))
-    if count == 8:
+    if count == 8 and isinstance(terms, RatioTerms):
         raise InputError("twelve terms do not fit into eight. Ask for 12, or solve with switch terms.")
     return skrf.calibration.TwelveTerm.from_coefs(grid, named_twelve_terms(ratio_terms(terms, switch_terms)))
 
 
 def ratio_terms(terms: ErrorModel, switch_terms: Complex | None) -> RatioTerms:
+    if not isinstance(terms, ErrorBoxes | RatioTerms):
+        raise InputError(
+            f"a {terms.kind} calibration does not fit into 8 or 12 terms. Use vnalab to correct the data."
+        )
     return terms if isinstance(terms, RatioTerms) else terms.as_ratio_terms(switch_terms)
 
 

@@ -32,6 +32,7 @@ class _Manifest(BaseModel):
     reference_impedance: str
     findings: tuple[Finding, ...]
     fitted: dict[str, FittedValue]
+    statistics: dict[str, int | float]
     provenance: dict[str, Any]
 
 
@@ -105,7 +106,7 @@ def _assemble(manifest: _Manifest, arrays: dict[str, Any]) -> dict[str, Any]:
     model = ERROR_MODELS[manifest.error_model]
     terms = {field.name: arrays[f"terms/{field.name}"] for field in fields(model)}
     frequency = arrays["frequency"]
-    if frequency.ndim != 1 or not frequency.size or len({term.shape for term in terms.values()}) != 1:
+    if frequency.ndim != 1 or not frequency.size or any(term.ndim < 2 for term in terms.values()):
         raise ValueError("arrays of the wrong shape")
     if any(len(array) != len(frequency) or array.dtype.kind not in "fc" for array in arrays.values()):
         raise ValueError("arrays of the wrong length or type")

@@ -56,6 +56,8 @@ def _alike_pairs(readings: Readings, names: Sequence[str], port: int) -> dict[tu
 
 def check_transmission(readings: Readings, roles: Sequence[Role]) -> list[Finding]:
     measured = [role for role in roles if role.name in readings.waves]
+    if not any(role.transmits for role in measured):
+        return []
     level = max(float(np.abs(readings.raw(role.name)).max(axis=(1, 2)).mean()) for role in measured)
     findings = []
     for role in measured:

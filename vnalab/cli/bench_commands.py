@@ -1,5 +1,6 @@
 """Commands that drive instruments."""
 
+import json
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -7,10 +8,23 @@ from typer import Option
 
 import vnalab
 from vnalab.cli.display import exit_by_verdict, say, show_calibration, show_event, show_verdict
-from vnalab.cli.options import METHOD_HELP, BenchFile, DummyChoice, Force, RunFolder, Yes
-from vnalab.errors import InputError
+from vnalab.cli.options import (
+    METHOD_HELP,
+    BenchFile,
+    CalOption,
+    Device,
+    DummyChoice,
+    Force,
+    KitOfDevice,
+    MixedMode,
+    RunFolder,
+    Yes,
+    with_transcript,
+)
+from vnalab.errors import InputError, InstrumentError
 
 if TYPE_CHECKING:
+    from vnalab.bench.instruments import Check
     from vnalab.sequencer.operator import Operator
 
 
@@ -59,18 +73,88 @@ def resume(
 
 def measure(
     bench: BenchFile,
-    cal: Annotated[Path, Option(help="A .vcal file or a calibration run.")],
+    cal: CalOption,
     out: Annotated[Path, Option(metavar="FILE", help="The Touchstone file to write.")],
-    kit: Annotated[Path | None, Option(help="The kit file that lists the device.")] = None,
-    device: Annotated[str | None, Option(help="Let the chuck fetch this device of the kit.")] = None,
+    kit: KitOfDevice = None,
+    device: Device = None,
     dummy: DummyChoice = None,
+    mixed_mode: MixedMode = False,
     force: Force = False,
 ) -> None:
     """Measure one corrected device."""
-    vnalab.measure(bench, cal, out, kit=kit, device=device, dummy=dummy, force=force, on_event=show_event)
+    vnalab.measure(
+        bench,
+        cal,
+        out,
+        kit=kit,
+        device=device,
+        dummy=dummy,
+        mixed_mode=mixed_mode,
+        force=force,
+        on_event=show_event,
+    )
     if (calibration := vnalab.load_calibration(cal)).findings:
         show_verdict(calibration)
     say(f"Wrote {out}")
+
+
+def upload(
+    bench: BenchFile,
+    cal: CalOption,
+    name: Annotated[str, Option(help="The cal set's name on the analyzer.")] = "vnalab",
+    replace: Annotated[bool, Option("--replace", help="Replace a cal set of that name.")] = False,
+    kit: KitOfDevice = None,
+    device: Device = None,
+    force: Force = False,
+) -> None:
+    """Write a calibration into the analyzer, and check it there."""
+    vnalab.upload(bench, cal, name, replace=replace, kit=kit, device=device, force=force, on_event=show_event)
+
+
+def doctor(bench: BenchFile) -> None:
+    """Try everything that the drivers rely on, without moving anything."""
+    styles, headed = {"ok": "", "note": "yellow", "fault": "bold red"}, set()
+
+    def show(instrument: str, check: "Check") -> None:
+        if instrument not in headed:
+            headed.add(instrument)
+            say(instrument.capitalize(), "bold")
+        say(
+            f"  {check.outcome:<6}{check.subject}" + f": {check.detail}" * bool(check.detail),
+            styles[check.outcome],
+        )
+
+    found = vnalab.doctor(bench, on_check=show)
+    if faults := sum(check.outcome == "fault" for checks in found.values() for check in checks):
+        raise InstrumentError(
+            f"{faults} check(s) failed. To report a driver's fault, run again with --record FILE."
+        )
+    say("Everything works.", "green")
+
+
+def teach(
+    bench: BenchFile,
+    site: Annotated[str, Option(help="The site of the bench file to teach.")] = "calibration",
+    kit: Annotated[Path | None, Option(help="The kit file, to mark its structures by name.")] = None,
+) -> None:
+    """Jog the chuck, and record a site's origin, rotation and contact height."""
+    from vnalab.cli.jog_terminal import teach_at_terminal
+    from vnalab.workflows.teaching import teaching
+
+    with teaching(bench, site, kit, show_event) as lesson:
+        teach_at_terminal(lesson)
+
+
+def plan(
+    bench: BenchFile,
+    kit: Annotated[Path, Option(help="The kit file.")],
+    method: Annotated[str, Option(help="non-leaky, half-leaky or full-leaky.")] = "half-leaky",
+) -> None:
+    """Find the shortest well-conditioned multiport sequence on a substrate."""
+    found = vnalab.plan(bench, kit, method)
+    proof = "None is shorter." if found.exhaustive else "The search found none shorter."
+    say(f"{len(found.standards)} touchdowns: {found.determination}. {proof}", "bold")
+    say(f"To use them, put this into the kit:\n\n[methods.{method}]\nonly = {json.dumps(found.standards)}")
 
 
 def _operator(yes: bool) -> "Operator":
@@ -79,4 +163,4 @@ def _operator(yes: bool) -> "Operator":
     return TerminalOperator(yes)
 
 
-COMMANDS = (calibrate, resume, measure)
+COMMANDS = (*map(with_transcript, (calibrate, resume, measure, upload, doctor, teach)), plan)

@@ -13,31 +13,64 @@ from vnalab.simulators.bench import SimulatedBench
 from vnalab.solvers.methods import method_named
 
 _DEVICES = {"stepped_line": "a stepped-impedance line", "amplifier": "a non-reciprocal amplifier"}
+_CROSSTALK_DEVICES = {"attenuator": "an attenuator, with 2 fF between the probes"}
+_FOUR_PORT_DEVICES = {
+    "thru23": "a thru from port 2 to port 3",
+    "coupled_580": "coupled lines of 0.58 mm",
+    "coupled_6600": "coupled lines of 6.6 mm",
+    "u_lines": "a U-shaped line on each probe",
+    "random_device": "a random non-reciprocal four-port",
+}
 
 
 def run_demo(out: Path, method: str, noise: bool, seed: int) -> Calibration:
-    method = method_named(method).name
-    run = next(
-        path for n in count(1) if not (path := out / f"calibration{f'-{n}' if n > 1 else ''}").exists()
-    )
-    with_crosstalk = method == "crosstalk"
-    devices = {"attenuator": "an attenuator, with 2 fF between the probes"} if with_crosstalk else _DEVICES
-    with SimulatedBench(out, seed=seed, noise=noise, coupling=2e-15 * with_crosstalk) as bench:
-        say(f"Calibrating a simulated bench by {method}, {'with' if noise else 'without'} noise\n", "bold")
-        calibration = vnalab.calibrate(bench.bench_file, bench.kit_file, method, run, on_event=show_event)
+    chosen = method_named(method)
+    devices, coupling = (_CROSSTALK_DEVICES, 2e-15) if chosen.name == "crosstalk" else (_DEVICES, 0.0)
+    if chosen.multiport:
+        # No model holds the leakage from probe to probe, so it goes when the noise does.
+        devices, coupling = _FOUR_PORT_DEVICES, 4e-15 * noise
+    with SimulatedBench(
+        out, ports=4 if chosen.multiport else 2, seed=seed, noise=noise, coupling=coupling
+    ) as bench:
+        say(
+            f"Calibrating a simulated bench by {chosen.name}, {'with' if noise else 'without'} noise\n",
+            "bold",
+        )
+        run = _new_folder(out, "calibration")
+        calibration = vnalab.calibrate(
+            bench.bench_file, bench.kit_file, chosen.name, run, on_event=show_event
+        )
         show_calibration(calibration)
         say("\nMeasuring devices that were no standards\n", "bold")
         for name, description in devices.items():
-            path = out / f"{name}.s2p"
-            result = vnalab.measure(
-                bench.bench_file, calibration, path, kit=bench.kit_file, device=name, force=True
-            )
-            truth = bench.physics.truth(name, result.f)
-            write_touchstone(out / "truth" / path.name, network(result.f, truth), ["The simulator's truth"])
-            error = np.abs(result.s - truth).max(axis=(1, 2))
-            say(f"{path}: {description}")
-            say(
-                f"  error against the simulator's truth: largest |dS| {error.max():.1e}, median {np.median(error):.1e}"
-            )
-        say(f"\n{bench.physics.touchdowns} touchdowns. Probe damage: {len(bench.physics.damage) or 'none'}.")
+            _measure_device(bench, calibration, out / f"{name}.s{calibration.ports}p", description)
+        say(f"\n{bench.physics.touchdowns} touchdowns. Probe damage: {len(bench.damage) or 'none'}.")
     return calibration
+
+
+def _new_folder(out: Path, name: str) -> Path:
+    return next(path for n in count(1) if not (path := out / f"{name}{f'-{n}' if n > 1 else ''}").exists())
+
+
+def _measure_device(bench: SimulatedBench, calibration: Calibration, path: Path, description: str) -> None:
+    result = vnalab.measure(
+        bench.bench_file,
+        calibration,
+        path,
+        kit=bench.kit_file,
+        device=path.stem,
+        mixed_mode=calibration.ports > 2,
+        force=True,
+    )
+    truth = bench.truth(path.stem, result.f)
+    write_touchstone(path.parent / "truth" / path.name, network(result.f, truth), ["The simulator's truth"])
+    error = np.abs(result.s - truth).max(axis=(1, 2))
+    say(f"{path}: {description}")
+    say(
+        f"  error against the simulator's truth: largest |dS| {error.max():.1e}, median {np.median(error):.1e}"
+    )
+    if path.stem == "u_lines":
+        say(
+            "  S13, which should be nothing, stays below "
+            f"{20 * np.log10(np.abs(result.s[:, 0, 2]).max() + 1e-20):.0f} dB"
+        )

@@ -70,6 +70,10 @@ def show_calibration(calibration: "Calibration") -> None:
         points = dict.fromkeys((len(permittivity) - 1) * quarter // 4 for quarter in (1, 2, 3, 4))
         values = (f"{permittivity[n].real:.3f} at {show(calibration.frequency[n], 'Hz')}" for n in points)
         say(f"Effective permittivity: {', '.join(values)}")
+    if "rank" in (statistics := calibration.statistics):
+        say(
+            f"Rank: {statistics['rank']} of {statistics['unknowns']}, conditioning {statistics['conditioning']:.3g}"
+        )
     if calibration.dummies:
         say(f"Crosstalk from: {', '.join(dummy.name for dummy in calibration.dummies)}")
     show_verdict(calibration)

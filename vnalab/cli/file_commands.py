@@ -8,7 +8,7 @@ from typer import Argument, Option
 
 import vnalab
 from vnalab.cli.display import exit_by_verdict, say, show_calibration, show_verdict
-from vnalab.cli.options import METHOD_HELP, AsJson, CalibrationPath, DummyChoice, Force, OutFolder
+from vnalab.cli.options import METHOD_HELP, AsJson, CalibrationPath, DummyChoice, Force, MixedMode, OutFolder
 from vnalab.errors import InputError
 
 
@@ -49,6 +49,7 @@ def apply(
         int | None, Option(help="Correct only this port's reflection, into a one-port file.")
     ] = None,
     dummy: DummyChoice = None,
+    mixed_mode: MixedMode = False,
     force: Force = False,
 ) -> None:
     """Correct raw Touchstone files."""
@@ -60,6 +61,7 @@ def apply(
         switch_corrected=switch_corrected,
         port=port,
         dummy=dummy,
+        mixed_mode=mixed_mode,
         force=force,
     )
     calibration = vnalab.load_calibration(cal)

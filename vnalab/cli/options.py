@@ -1,9 +1,16 @@
 """Options that several commands share."""
 
+import inspect
+from collections.abc import Callable
+from contextlib import nullcontext
+from functools import wraps
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
+
+import vnalab
+from vnalab.errors import InputError
 
 BenchFile = Annotated[Path, Option("--bench", help="The bench file.")]
 CalibrationPath = Annotated[Path, Argument(metavar="CAL", help="A .vcal file or a calibration run.")]
@@ -17,4 +24,39 @@ DummyChoice = Annotated[
     str | None, Option("--dummy", help="The crosstalk to remove: a dummy's name, its spacing, or none.")
 ]
 AsJson = Annotated[bool, Option("--json", help="Print only a report, as JSON.")]
-METHOD_HELP = "srm, srm-half, lrm, lrmm, lrrm, trm, crosstalk, trl, multiline-trl, solt or solr."
+MixedMode = Annotated[
+    bool, Option("--mixed-mode", help="Also write differential and common-mode parameters.")
+]
+KitOfDevice = Annotated[Path | None, Option("--kit", help="The kit file that lists the device.")]
+Device = Annotated[str | None, Option(help="Let the chuck fetch this structure of the kit.")]
+CalOption = Annotated[Path, Option("--cal", help="A .vcal file or a calibration run.")]
+METHOD_HELP = (
+    "srm, srm-half, lrm, lrmm, lrrm, trm, crosstalk, trl, multiline-trl, solt, solr, "
+    "non-leaky, half-leaky or full-leaky."
+)
+
+_TRANSCRIPT_OPTIONS = {
+    "record": Option(metavar="FILE", help="Write all instrument traffic to this file."),
+    "replay": Option(metavar="FILE", help="Let a recorded file stand in for the instruments."),
+}
+
+
+def with_transcript(command: Any) -> Callable[..., None]:
+    """Gives a command --record and --replay."""
+
+    @wraps(command)
+    def run(*, record: Path | None, replay: Path | None, **arguments: Any) -> None:
+        if record and replay:
+            raise InputError("--record and --replay do not go together. Keep one.")
+        with vnalab.recording(record) if record else vnalab.replaying(replay) if replay else nullcontext():
+            command(**arguments)
+
+    signature = inspect.signature(command)
+    added = {name: Annotated[Path | None, option] for name, option in _TRANSCRIPT_OPTIONS.items()}
+    extra = [
+        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=kind)
+        for name, kind in added.items()
+    ]
+    run.__dict__["__signature__"] = signature.replace(parameters=[*signature.parameters.values(), *extra])
+    run.__annotations__ = command.__annotations__ | added
+    return run

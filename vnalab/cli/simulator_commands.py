@@ -1,6 +1,8 @@
 """Commands that start the simulated bench."""
 
+import re
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
@@ -9,6 +11,7 @@ from typer import Option
 
 from vnalab.cli.display import exit_by_verdict, say
 from vnalab.cli.options import METHOD_HELP, Noise, OutFolder, Seed
+from vnalab.errors import InputError
 
 
 def demo(
@@ -25,33 +28,76 @@ def demo(
 
 def sim(
     out: OutFolder,
+    vna: Annotated[str | None, Option(help="pna-x, pna-old, zva, znb or zna.")] = None,
+    prober: Annotated[str, Option(help="grbl, sentio, sentio-old, velox or manual.")] = "grbl",
+    transport: Annotated[str, Option(help="socket, hislip or vxi11.")] = "socket",
+    ports: Annotated[int, Option(help="2, 4, 6 or 8.")] = 2,
+    test_set: Annotated[
+        str | None, Option(help="keysight-multiport, keysight-mult, rs-matrix, scpi-matrix or scpi-couplers.")
+    ] = None,
     realtime: Annotated[
         bool, Option("--realtime", help="Let moves and sweeps take their real time.")
     ] = False,
     coupling: Annotated[
-        str, Option(help="Capacitance between the probe tips at 150 um, such as '1 fF'.")
+        str, Option(help="Capacitance between facing probe tips at 150 um, such as '1 fF'.")
     ] = "0",
+    fault: Annotated[
+        list[str] | None,
+        Option(metavar="vna|prober:NAME[:N]", help="Let a fault strike once, after N messages. Repeatable."),
+    ] = None,
     noise: Noise = True,
     seed: Seed = 0,
 ) -> None:
-    """Serve a simulated bench on 127.0.0.1 until terminated, and write its kit and bench files."""
+    """Serve a simulated bench on 127.0.0.1 until terminated, and write its kit, wafer and bench files."""
     from vnalab.bench.interrupts import termination_as_interrupt
     from vnalab.quantities import FARAD, parse_option
     from vnalab.simulators.bench import SimulatedBench
 
-    farads = parse_option("--coupling", coupling, FARAD)
     with (
         termination_as_interrupt(),
-        SimulatedBench(out, seed=seed, noise=noise, coupling=farads, realtime=realtime) as bench,
+        suppress(KeyboardInterrupt),
+        SimulatedBench(
+            out,
+            vna=vna,
+            prober=prober,
+            transport=transport,
+            ports=ports,
+            test_set=test_set,
+            seed=seed,
+            noise=noise,
+            coupling=parse_option("--coupling", coupling, FARAD),
+            realtime=realtime,
+            faults=[_parse_fault(text) for text in fault or ()],
+        ) as bench,
     ):
-        physics = bench.physics
-        with suppress(KeyboardInterrupt):
-            physics.on_damage = lambda message: say(f"PROBE DAMAGE: {message}", "bold red")
+        try:
+            bench.physics.on_damage = lambda message: say(f"PROBE DAMAGE: {message}", "bold red")
             say(f"Analyzer: {bench.resource}\nProber: {bench.prober_address}")
             say(f"Wrote {bench.kit_file} and {bench.bench_file}. Ctrl-C stops the bench.")
+            if bench.prober is None:
+                _place_what_is_typed(bench.place)
             while True:
                 time.sleep(1)
-        say(f"Stopped after {physics.touchdowns} touchdowns. Probe damage: {len(physics.damage) or 'none'}.")
+        finally:
+            say(
+                f"Stopped after {bench.physics.touchdowns} touchdowns. Probe damage: {len(bench.damage) or 'none'}."
+            )
+
+
+def _parse_fault(text: str) -> tuple[str, str, int]:
+    if not (parts := re.fullmatch(r"(\w+):([\w-]+)(?::(\d{1,9}))?", text)):
+        raise InputError(f"--fault: {text!r} is not like vna:late-reply:40.")
+    return parts[1], parts[2], int(parts[3] or 0)
+
+
+def _place_what_is_typed(place: Callable[[str | None], None]) -> None:
+    from vnalab.cli.terminal_operator import read_reply
+
+    while (name := read_reply("A structure to put under the probes, or Enter to lift them")) is not None:
+        try:
+            place(name or None)
+        except InputError as error:
+            say(str(error), "yellow")
 
 
 COMMANDS = (demo, sim)

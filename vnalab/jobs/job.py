@@ -14,6 +14,7 @@ from vnalab.checks.solution import check_solution
 from vnalab.errors import located
 from vnalab.jobs.recipe import Recipe
 from vnalab.rf.arrays import Complex
+from vnalab.rf.paths import PathWaves
 from vnalab.rf.waves import Waves
 from vnalab.solvers.method import Readings
 from vnalab.version import VERSION
@@ -67,6 +68,7 @@ class Job:
             fitted=solution.fitted,
             traces=solution.traces,
             dummies=solution.dummies,
+            statistics=solution.statistics,
             provenance={
                 "vnalab": VERSION,
                 "solved": datetime.now(UTC).isoformat(timespec="seconds"),
@@ -88,6 +90,20 @@ def readings_of(recipe: Recipe, waves: Mapping[str, Waves]) -> Readings:
 
 
 def measured_switch_terms(recipe: Recipe, waves: Mapping[str, Waves]) -> Complex | None:
-    """From the first transmitting standard that has been measured."""
-    names = (recipe.standards[role.name].name for role in recipe.roles if role.transmits)
-    return next((waves[name].switch_terms for name in names if name in waves), None)
+    """a_i/b_i, from the standards that send something from port j to port i. None if there is none yet."""
+    names = (
+        recipe.standards[role.name].name for role in recipe.roles if role.transmits or role.ports == "all"
+    )
+    sweeps = [waves[name] for name in names if name in waves]
+    if not sweeps or isinstance(sweeps[0], PathWaves):
+        return None
+    idle = ~np.eye(sweeps[0].ports, dtype=bool)
+    products = np.sum([sweep.a * sweep.b.conj() for sweep in sweeps], axis=0) * idle
+    powers = np.sum([np.abs(sweep.b) ** 2 for sweep in sweeps], axis=0) * idle
+    # Between ports that no thru joined, the term seen from the other driving ports is the best there is.
+    weak = powers < 1e-3 * powers.max(axis=-1, keepdims=True)
+    products, powers = (np.where(weak, x.sum(axis=-1, keepdims=True), x) for x in (products, powers))
+    terms: Complex = np.divide(
+        products, powers, out=np.zeros(products.shape, complex), where=idle & (powers > 0)
+    )
+    return terms

@@ -14,11 +14,19 @@ from vnalab.rf.waves import Waves
 from vnalab.solvers.boxes import one_port_boxes
 from vnalab.solvers.method import Readings
 from vnalab.solvers.mobius import point, through
+from vnalab.solvers.multiport import known_at_spots, model_of
+from vnalab.solvers.planning import determine
 
 
 def preview(recipe: Recipe, waves: Mapping[str, Waves]) -> tuple[list[str], list[Finding]]:
     """The terms known so far, in words, and the faults that already show."""
     readings = readings_of(recipe, waves)
+    if recipe.method.multiport:
+        model = model_of(recipe.method.name, readings)
+        known = known_at_spots(
+            list(readings.standards.values()), readings.frequency, recipe.settings.z0, model.ports
+        )
+        return [str(determine(model, known))], []
     with np.errstate(all="ignore"):
         findings = check_transmission(readings, recipe.roles)
         try:

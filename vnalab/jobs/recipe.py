@@ -4,7 +4,7 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from difflib import get_close_matches
 
-from vnalab.errors import InputError, located
+from vnalab.errors import InputError, MissingStandard, located
 from vnalab.kits.kit import Kit, Settings, Standard
 from vnalab.kits.responses import Response
 from vnalab.quantities import show
@@ -14,10 +14,6 @@ from vnalab.solvers.method import Method, Role
 from vnalab.solvers.methods import method_named
 
 
-class MissingStandard(InputError):
-    pass
-
-
 @dataclass(frozen=True, eq=False)
 class Recipe:
     kit: Kit
@@ -25,6 +21,14 @@ class Recipe:
     settings: Settings
     roles: tuple[Role, ...]
     standards: dict[str, Standard]
+
+    @property
+    def ports(self) -> int | None:
+        """None if a multiport method's definitions fit any number."""
+        if not self.method.multiport:
+            return 2
+        counts = {item.definition.ports for item in self.standards.values() if item.definition} - {1}
+        return max(counts, default=None)
 
     def check_band(self, frequency: Real) -> None:
         """A response is never extrapolated."""
@@ -70,7 +74,16 @@ def choose_recipe(kit: Kit, method_name: str, measured: Collection[str] | None =
                 f"method {method.name} needs a rough permittivity. Add eps_eff = 5, or what fits."
             )
         _refuse_idle_settings(method, settings)
-    return Recipe(kit, method, settings, tuple(roles), {role.name: offered[role.name] for role in roles})
+        recipe = Recipe(
+            kit, method, settings, tuple(roles), {role.name: offered[role.name] for role in roles}
+        )
+        for standard in recipe.standards.values() if method.multiport else ():
+            if standard.definition and standard.definition.ports not in (1, recipe.ports):
+                raise InputError(
+                    f"standards.{standard.name}: it defines {standard.definition.ports} ports, and others define "
+                    f"{recipe.ports}. Say what is on every port."
+                )
+    return recipe
 
 
 def _add_stand_ins(roles: list[Role], offered: dict[str, Standard]) -> None:
@@ -110,8 +123,8 @@ def _check_role(method: Method, role: Role, standard: Standard) -> None:
         raise InputError(f"method {method.name} needs its {role.needs}. Add {role.needs} = {_example(role)}.")
     if role.ports == "one" and standard.port is None:
         raise InputError("it counts at one port only. Add port = 1 or port = 2.")
-    if role.ports == "both" and standard.port is not None:
-        raise InputError(f"method {method.name} needs it at both ports. Remove its port.")
+    if role.ports in ("both", "all") and standard.port is not None:
+        raise InputError(f"method {method.name} needs it at {role.ports} ports. Remove its port.")
     if standard.port not in (None, 1, 2):
         raise InputError(f"there is no port {standard.port}. Use 1 or 2.")
     if (
@@ -122,7 +135,7 @@ def _check_role(method: Method, role: Role, standard: Standard) -> None:
     ):
         raise InputError(f"method {method.name} cannot fit it. Give the values, and remove fit.")
     for key, response in (("definition", standard.definition), ("estimate", standard.estimate)):
-        if response:
+        if response and role.ports != "all":
             with located(key):
                 _check_shape(role, response)
 
@@ -140,6 +153,8 @@ def _check_shape(role: Role, response: Response) -> None:
 def _example(role: Role) -> str:
     if role.needs == "length":
         return '"450 um"'
+    if role.ports == "all":
+        return '{ file = "x.s4p" }, or connections'
     if role.transmits:
         return '{ type = "line", delay = "1 ps" }'
     if role.name == "match":

@@ -13,13 +13,13 @@ from vnalab.files import Folder
 from vnalab.jobs.job import Job
 from vnalab.jobs.recipe import choose_recipe
 from vnalab.kits.kit import Kit
-from vnalab.rf.arrays import Complex, Real, two_port
+from vnalab.rf.arrays import Complex, Real, diagonal_matrix, per_port, two_port
 from vnalab.rf.grid import describe_difference, same_grid
+from vnalab.rf.paths import PathWaves, paths_of
 from vnalab.rf.touchstone import check_sweep, read_touchstone
 from vnalab.rf.waves import Waves
 from vnalab.solvers.methods import method_named
-
-PORTS = 2
+from vnalab.tables import Table, validate
 
 
 def recorded_job(recorded: Kit, method: str | None = None, kit: Kit | None = None) -> Job:
@@ -34,7 +34,7 @@ def recorded_job(recorded: Kit, method: str | None = None, kit: Kit | None = Non
     }
     with located(recorded.origin if kit else ""):
         recipe = choose_recipe(kit or recorded, method, measured)
-    reader = _Reader(recorded.folder)
+    reader = _Reader(recorded.folder, recipe.ports)
     with located(recorded.origin):
         raw = {}
         for role in recipe.roles:
@@ -50,11 +50,13 @@ def recorded_job(recorded: Kit, method: str | None = None, kit: Kit | None = Non
                 )
         with located("switch_terms"):
             switch_terms = reader.switch_terms(recorded.switch_terms)
+        if len({getattr(item, "routes", None) for item in raw.values()}) > 1:
+            raise InputError(
+                "the standards were measured over different paths. Measure them all the same way."
+            )
     waves = {
-        name: Waves.from_ratios(reader.frequency, b, switch_terms)
-        if a is None
-        else Waves(reader.frequency, a, b)
-        for name, (a, b) in raw.items()
+        name: item if isinstance(item, Waves) else Waves.from_ratios(reader.frequency, item, switch_terms)
+        for name, item in raw.items()
     }
     provenance = {"source": recorded.origin, "sha256": fingerprints(recorded) | fingerprints(recipe.kit)}
     return Job(recipe, waves, switch_terms, provenance | ({"kit": kit.origin} if kit else {}))
@@ -67,36 +69,47 @@ def fingerprints(kit: Kit) -> dict[str, str]:
     }
 
 
-class _Reader:
-    """Reads raw files, and holds them all to the frequency grid of the first."""
+class _Path(Table):
+    ports: tuple[int, int]
+    route: tuple[int, int] = (1, 2)
+    a: Any
+    b: Any
 
-    def __init__(self, folder: Folder) -> None:
-        self._folder = folder
+
+class _Reader:
+    """Reads raw files, and holds them all to the frequency grid and the port count of the first."""
+
+    def __init__(self, folder: Folder, ports: int | None) -> None:
+        self._folder, self._ports = folder, ports
         self._first = ""
         self.frequency: Real = np.empty(0)
 
-    def measurement(self, written: Any, port: int | None, transmits: bool) -> tuple[Complex | None, Complex]:
-        """The a waves, if they were recorded, and the b waves or ratios."""
+    def measurement(self, written: Any, port: int | None, transmits: bool) -> Waves | Complex:
+        """Waves if they were recorded, and otherwise ratios."""
         if isinstance(written, Mapping):
             by_wave = {str(key).lower(): value for key, value in written.items()}
+            if set(by_wave) == {"paths"} and isinstance(by_wave["paths"], list):
+                return self._paths(
+                    [validate(_Path, item, f"paths[{n}]") for n, item in enumerate(by_wave["paths"], 1)]
+                )
             if set(by_wave) != {"a", "b"}:
                 raise InputError('raw waves are written { a = "a.s2p", b = "b.s2p" }.')
-            return self._whole(by_wave["a"]), self._whole(by_wave["b"])
+            a, b = self._whole(by_wave["a"]), self._whole(by_wave["b"])
+            return Waves(self.frequency, a, b)
         if isinstance(written, list | tuple):
             if transmits:
                 raise InputError("its transmission is needed. Give one two-port file, not one file per port.")
-            if len(written) != PORTS:
+            self._ports = self._ports or max(len(written), 2)
+            if len(written) != self._ports:
                 raise InputError(
-                    f"the list has {len(written)} file(s). Give one for each of the {PORTS} ports."
+                    f"the list has {len(written)} file(s). Give one for each of the {self._ports} ports."
                 )
-            first, second = (self._reflection(source, n) for n, source in enumerate(written, 1))
-            return None, two_port(first, 0, 0, second)
-        if port is None:
-            return None, self._whole(written)
-        s = self._read(written)[1]
-        if s.shape[-1] == 1:
-            return None, two_port(s[:, 0, 0] * (port == 1), 0, 0, s[:, 0, 0] * (port == 2))
-        return None, self._whole(written)
+            return diagonal_matrix(
+                per_port(*(self._reflection(source, n) for n, source in enumerate(written, 1)))
+            )
+        if port is not None and (s := self._read(written)[1]).shape[-1] == 1:
+            return two_port(s[:, 0, 0] * (port == 1), 0, 0, s[:, 0, 0] * (port == 2))
+        return self._whole(written)
 
     def switch_terms(self, written: Any) -> Complex | None:
         if written is None:
@@ -107,22 +120,40 @@ class _Reader:
                 raise InputError(
                     "the terms are in S11 and S22. Put the forward one in S21 and the reverse in S12."
                 )
-            return two_port(0, terms[:, 0, 1], terms[:, 1, 0], 0)
+            return np.asarray(terms * (1 - np.eye(terms.shape[-1])))
+        if self._ports != 2:
+            raise InputError(
+                f"give one file of {self._ports} ports, whose entry (i, j) is a_i/b_i while j drives."
+            )
         sweeps = [self._read(source)[1] for source in written]
         if [s.shape[-1] for s in sweeps] != [1, 1]:
             raise InputError('give one two-port file, or two one-port files: ["forward.s1p", "reverse.s1p"].')
         return two_port(0, sweeps[1][:, 0, 0], sweeps[0][:, 0, 0], 0)
 
+    def _paths(self, paths: list[_Path]) -> PathWaves:
+        self._ports = self._ports or max((path.ports[1] for path in paths), default=0)
+        if self._ports < 3 or [path.ports for path in paths] != [
+            (i + 1, j + 1) for i, j in paths_of(self._ports)
+        ]:
+            raise InputError(
+                "paths: a multiport method takes every pair of ports, in order: [1, 2], [1, 3] and so on."
+            )
+        a, b = (np.stack([self._whole(getattr(path, wave), 2) for path in paths], axis=1) for wave in "ab")
+        return PathWaves(self.frequency, a, b, tuple(path.route for path in paths))
+
     def _reflection(self, source: Any, port: int) -> Complex:
-        s = self._read(source)[1]
+        name, s = self._read(source)
+        if 1 < s.shape[-1] < port:
+            raise InputError(f"{name} has no port {port}. Give a one-port file for it.")
         index = port - 1 if s.shape[-1] > 1 else 0
         return s[:, index, index]
 
-    def _whole(self, source: Any) -> Complex:
+    def _whole(self, source: Any, ports: int | None = None) -> Complex:
         name, s = self._read(source)
-        if s.shape[-1] != PORTS:
-            remedy = "Give a two-port file, or for a load a list with one file per port."
-            raise InputError(f"{name} has {s.shape[-1]} port(s), not {PORTS}. {remedy}")
+        self._ports = self._ports or max(s.shape[-1], 2)
+        if s.shape[-1] != (ports := ports or self._ports):
+            remedy = f"Give a file of {ports} ports, or for a load a list with one file per port."
+            raise InputError(f"{name} has {s.shape[-1]} port(s), not {ports}. {remedy}")
         return s
 
     def _read(self, source: Any) -> tuple[str, Complex]:

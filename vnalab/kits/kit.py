@@ -9,7 +9,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from vnalab.errors import InputError, did_you_mean, located
 from vnalab.files import Folder, PathLike, read_bytes
-from vnalab.kits.responses import Response, parse_response
+from vnalab.kits.responses import Response, parse_connections, parse_response
 from vnalab.quantities import FARAD, Length, Resistance, Unit, parse
 from vnalab.tables import Raw, Table, parse_toml, validate
 
@@ -32,6 +32,8 @@ class Settings(Table):
     line_impedance: Annotated[Resistance, Field(gt=0)] | None = None
     line_capacitance: Annotated[CapacitancePerLength, Field(gt=0)] | None = None
     terms: Literal[8, 12] | None = None
+    leaky_groups: tuple[tuple[int, ...], ...] | None = None
+    plan: bool = False
 
     @model_validator(mode="after")
     def _one_line_impedance(self) -> Self:
@@ -46,12 +48,15 @@ class Structure(Table):
     position: tuple[Length, Length] | None = None
     spacing: Annotated[Length, Field(ge=0)] | None = None
     note: str = ""
+    site: str | None = None
 
 
 class _StandardTable(Structure):
     measured: Any = None
     definition: Any = None
     estimate: Any = None
+    connections: Any = None
+    turned: str | None = None
     port: Annotated[int, Field(ge=1, strict=True)] | None = None
     length: Annotated[Length, Field(ge=0)] | None = None
 
@@ -59,6 +64,7 @@ class _StandardTable(Structure):
 class _MethodTable(Settings):
     use: dict[str, str] = Field(default_factory=dict)
     skip: tuple[str, ...] = ()
+    only: tuple[str, ...] = ()
     standards: dict[str, Raw] = Field(default_factory=dict)
 
 
@@ -83,6 +89,7 @@ class Standard:
     length: float | None
     structure: Structure
     table: Raw
+    turned: str | None = None
 
 
 class Kit:
@@ -95,6 +102,7 @@ class Kit:
             file = validate(_KitFile, tables)
             self._settings = _settings_in(tables)
             self._methods = {name.lower(): table for name, table in file.methods.items()}
+            self._written = file.standards
             self.standards = {
                 name: self._standard(name, table, f"standards.{name}")
                 for name, table in file.standards.items()
@@ -128,11 +136,11 @@ class Kit:
     def _resolve(self, method: str, table: Raw) -> tuple[Settings, dict[str, Standard]]:
         at = f"methods.{method}"
         own = validate(_MethodTable, table, at)
-        for name in own.skip:
+        for name in (*own.skip, *own.only):
             if name not in self.standards:
-                raise InputError(f"{at}.skip: there is no '{name}'. {did_you_mean(name, self.standards)}")
+                raise InputError(f"{at}: there is no '{name}'. {did_you_mean(name, self.standards)}")
         taken = {*own.use.values(), *own.skip}
-        offered = {name: item for name, item in self.standards.items() if name not in taken}
+        offered = {name: self.standards[name] for name in own.only or self.standards if name not in taken}
         for role, name in own.use.items():
             if name not in self.standards:
                 remedy = did_you_mean(name, self.standards)
@@ -151,11 +159,32 @@ class Kit:
             None if response is None else parse_response(response, self.folder, f"{at}.{key}")
             for key, response in (("definition", table.definition), ("estimate", table.estimate))
         )
+        if sum(value is not None for value in (table.definition, table.connections, table.turned)) > 1:
+            raise InputError(f"{at}: definition, connections and turned each define it. Keep one.")
+        if table.connections is not None:
+            definition = parse_connections(table.connections, self.folder, f"{at}.connections")
+        if table.turned is not None:
+            original = self._unturned(table.turned, f"{at}.turned")
+            definition = original.definition and original.definition.turned()
+            table = table.model_copy(update={"spacing": table.spacing or original.structure.spacing})
         if estimate and estimate.has_fit:
             raise InputError(f"{at}.estimate: an estimate is never fitted. Put fit in the definition.")
         return Standard(
-            name, definition, estimate or definition, table.port, table.length, table, _lowered(written)
+            name,
+            definition,
+            estimate or definition,
+            table.port,
+            table.length,
+            table,
+            _lowered(written),
+            table.turned,
         )
+
+    def _unturned(self, name: str, at: str) -> Standard:
+        others = [key for key, table in self._written.items() if "turned" not in _lowered(table)]
+        if name not in others:
+            raise InputError(f"{at}: there is no standard '{name}' to turn. {did_you_mean(name, others)}")
+        return self._standard(name, self._written[name], f"standards.{name}")
 
 
 def read_kit(path: PathLike) -> Kit:

@@ -10,10 +10,12 @@ from scipy.interpolate import CubicSpline
 
 from vnalab.errors import InputError, located
 from vnalab.files import Folder
+from vnalab.kits.connections import Connections, Part
 from vnalab.kits.models import Model
 from vnalab.rf.arrays import Complex, Real, diagonal_matrix, per_port
 from vnalab.rf.grid import same_grid
 from vnalab.rf.touchstone import check_sweep, read_touchstone
+from vnalab.rf.waves import MAX_PORTS
 from vnalab.tables import Table, validate
 
 
@@ -54,7 +56,7 @@ class Tabulated:
         return self.name
 
 
-Single = Model | Tabulated
+Single = Model | Tabulated | Connections
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,6 +83,20 @@ class Response:
     def travel_time(self) -> float:
         """How long a wave spends in the standard, which bounds how wrong an estimate's phase can be."""
         return max(part.travel_time for part in self.parts)
+
+    @property
+    def ports(self) -> int:
+        """1 if it is a one-port response that stands at every port."""
+        return len(self.parts) if len(self.parts) > 1 else self.parts[0].ports
+
+    def turned(self) -> "Response":
+        if len(self.parts) > 1 or self.ports == 1:
+            return Response(self.parts[::-1])
+        (part,) = self.parts
+        whole = (
+            part if isinstance(part, Connections) else Connections(((tuple(range(1, self.ports + 1)), part),))
+        )
+        return Response((whole.turned(),))
 
     @property
     def has_fit(self) -> bool:
@@ -112,6 +128,37 @@ def parse_response(written: object, folder: Folder, at: str) -> Response:
     if not written:
         raise InputError(f"{at}: the list is empty. Give one response per port.")
     return Response(tuple(_parse_single(part, folder, f"{at}[{n}]") for n, part in enumerate(written, 1)))
+
+
+def parse_connections(written: object, folder: Folder, at: str) -> Response:
+    """From a list of responses that each have `ports`. A one-port response lies on every one of them."""
+    example = '[{ ports = [1, 3], type = "line" }, { ports = [2, 4], type = "short" }]'
+    if (
+        not isinstance(written, list | tuple)
+        or not written
+        or not all(isinstance(item, Mapping) for item in written)
+    ):
+        raise InputError(f"{at}: expected a list such as {example}.")
+    parts: list[tuple[tuple[int, ...], Part]] = []
+    for number, item in enumerate(written, 1):
+        table = {str(key).lower(): value for key, value in item.items()}
+        ports = table.pop("ports", None)
+        if (
+            not isinstance(ports, list | tuple)
+            or not ports
+            or any(type(n) is not int or not 0 < n <= MAX_PORTS for n in ports)
+        ):
+            raise InputError(f"{at}[{number}]: it needs its ports, such as ports = [1, 3].")
+        part = _parse_single(table, folder, f"{at}[{number}]")
+        if part.ports not in (1, len(ports)) or part.fit:
+            raise InputError(
+                f"{at}[{number}]: {part.describe()} has {part.ports} ports, and cannot be fitted. Name as many."
+            )
+        parts += [((port,), part) for port in ports] if part.ports == 1 else [(tuple(ports), part)]
+    covered = sorted(port for ports, _ in parts for port in ports)
+    if covered != list(range(1, len(covered) + 1)):
+        raise InputError(f"{at}: it names the ports {covered}. Name every port from 1 upwards exactly once.")
+    return Response((Connections(tuple(parts)),))
 
 
 def _parse_single(written: object, folder: Folder, at: str) -> Single:

@@ -4,7 +4,7 @@ import math
 from typing import Any
 from xml.etree.ElementTree import Element
 
-import tomli_w
+import tomlkit
 
 from vnalab.errors import InputError, did_you_mean
 from vnalab.kits.kit import KIT_VERSION
@@ -60,7 +60,7 @@ def kit_from_xkt(content: bytes, connectors: tuple[str, ...] = ()) -> tuple[str,
             "has no open, short, fixed load or thru. Give data-based standards as Touchstone files."
         )
     kit = {"version": KIT_VERSION, "name": root.findtext("CalKitLabel", "").strip(), "z0": f"{z0!r} ohm"}
-    return tomli_w.dumps(kit | {"standards": standards}), [
+    return tomlkit.dumps(kit | {"standards": standards}), [
         _label(item) for item in listed if item not in usable
     ]
 

@@ -116,10 +116,13 @@ def _diagnose(lines: list[str], error: Exception) -> str:
 
 
 def write_touchstone(path: Path, data: skrf.Network, comments: Iterable[str] = ()) -> None:
+    write_atomically(path, touchstone_text(data, comments, "2.0" if path.suffix.lower() == ".ts" else "1.0"))
+
+
+def touchstone_text(data: skrf.Network, comments: Iterable[str], version: str) -> str:
     """Real and imaginary parts at full precision, with frequencies in Hz."""
     copy = network(data.f, data.s, data.z0, "vnalab")
     # One line each, in ASCII: users' names must not become data, nor upset older readers.
     lines = (" ".join(line.split()) for line in [*(data.comments or "").splitlines(), *comments])
     copy.comments = "\n".join(" " + line for line in lines).encode("ascii", "backslashreplace").decode()
-    version = {"version": "2.0"} if path.suffix.lower() == ".ts" else {}
-    write_atomically(path, copy.write_touchstone(return_string=True, skrf_comment=False, **version))
+    return str(copy.write_touchstone(return_string=True, skrf_comment=False, version=version))

@@ -7,6 +7,8 @@ import numpy as np
 
 from vnalab.rf.arrays import Complex, Real, diagonal, divide
 
+MAX_PORTS = 32
+
 
 @dataclass(frozen=True, eq=False)
 class Waves:
@@ -43,11 +45,4 @@ class Waves:
 
     @property
     def has_switch_terms(self) -> bool:
-        return bool(self.a[..., ~np.eye(self.ports, dtype=bool)].any())
-
-    @property
-    def switch_terms(self) -> Complex:
-        """a_i/b_i off the diagonal. Only a standard that transmits gives more than noise over noise."""
-        known = (self.b != 0) & ~np.eye(self.ports, dtype=bool)
-        terms: Complex = np.divide(self.a, self.b, out=np.zeros(self.b.shape, complex), where=known)
-        return terms
+        return bool(self.a[..., ~np.eye(self.a.shape[-1], dtype=bool)].any())

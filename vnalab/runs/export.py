@@ -4,13 +4,14 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-import tomli_w
+import tomlkit
 
 from vnalab.errors import InputError
 from vnalab.files import Folder, read_bytes, unique_stem, write_atomically
 from vnalab.jobs.job import measured_switch_terms
 from vnalab.jobs.recipe import choose_recipe
 from vnalab.kits.kit import KIT_VERSION
+from vnalab.rf.paths import PathWaves, paths_of
 from vnalab.rf.touchstone import network, write_touchstone
 from vnalab.rf.waves import Waves
 from vnalab.runs.store import Run
@@ -42,12 +43,24 @@ def export_run(run: Run, out: Path) -> Path:
     for name, table in job["standards"].items():
         if name in waves:
             table["measured"] = write_waves(out, unique_stem(name, stems), waves[name], source)
-    write_atomically(job_file, _MARK + tomli_w.dumps(job))
+    write_atomically(job_file, _MARK + tomlkit.dumps(job))
     return job_file
 
 
-def write_waves(folder: Path, stem: str, waves: Waves, source: str) -> dict[str, str]:
+def write_waves(folder: Path, stem: str, waves: Waves, source: str) -> dict[str, Any]:
     """Write `raw/<stem>_a` and `_b`, and return them as a job's `measured` table."""
+    if isinstance(waves, PathWaves):
+        paths = [
+            {"ports": [i + 1, j + 1], "route": list(route)}
+            | write_waves(
+                folder,
+                f"{stem}_path{i + 1}-{j + 1}",
+                Waves(waves.frequency, waves.a[:, n], waves.b[:, n]),
+                source,
+            )
+            for n, ((i, j), route) in enumerate(zip(paths_of(waves.ports), waves.routes, strict=True))
+        ]
+        return {"paths": paths}
     files = {wave: f"raw/{stem}_{wave}.s{waves.ports}p" for wave in "ab"}
     for wave, values in (("a", waves.a), ("b", waves.b)):
         comments = [

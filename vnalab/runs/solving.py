@@ -20,7 +20,7 @@ def run_job(run: Run, method: str | None = None, kit: Kit | None = None) -> Job:
         "kit": kit.origin if kit else facts["kit"],
         "sha256": fingerprints(recipe.kit),
         "measured": {standard.name: times[standard.name] for standard in recipe.standards.values()},
-        "analyzer_ports": list(run.bench().vna.ports),
+        "analyzer_ports": run.bench().wiring,
         **{key: facts[key] for key in ("analyzer", "prober", "sweep")},
     }
     return Job(recipe, waves, measured_switch_terms(recipe, waves), provenance)

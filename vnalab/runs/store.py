@@ -18,8 +18,8 @@ from vnalab.bench.settings import Bench
 from vnalab.errors import InputError
 from vnalab.files import Folder, PathLike, reason
 from vnalab.kits.kit import Kit
-from vnalab.rf.arrays import Complex
 from vnalab.rf.grid import describe_difference, same_grid
+from vnalab.rf.paths import PathWaves
 from vnalab.rf.waves import Waves
 from vnalab.version import VERSION
 
@@ -153,14 +153,18 @@ class Run:
         """The touchdowns that count, by standard."""
         frequency = np.frombuffer(self._files("frequency").get("", b""), "<f8")
 
-        def unpack(data: bytes, ports: int) -> Complex:
-            return np.frombuffer(data, "<c16").reshape(len(frequency), ports, ports)
+        routes = self.bench().routes
+
+        def unpack(ports: int, *blobs: bytes) -> Waves:
+            shape = (len(routes), 2, 2) if routes and ports > 2 else (ports, ports)
+            a, b = (np.frombuffer(blob, "<c16").reshape(len(frequency), *shape) for blob in blobs)
+            return PathWaves(frequency, a, b, routes) if routes and ports > 2 else Waves(frequency, a, b)
 
         with self._transaction() as database:
             rows = database.execute(
                 "SELECT name, ports, a, b FROM touchdowns WHERE NOT discarded ORDER BY id"
             )
-            return {name: Waves(frequency, unpack(a, ports), unpack(b, ports)) for name, ports, a, b in rows}
+            return {name: unpack(*row) for name, *row in rows}
 
     def measured_times(self) -> dict[str, str]:
         with self._transaction() as database:

@@ -8,9 +8,9 @@ from vnalab.bench.instruments import Analyzer, is_simulated
 from vnalab.bench.settings import Bench
 from vnalab.calibration.calibration import Calibration
 from vnalab.calibration.findings import Finding
-from vnalab.errors import InputError, Stopped, did_you_mean
+from vnalab.errors import InputError, MissingStandard, Stopped, did_you_mean
 from vnalab.jobs.preview import preview
-from vnalab.jobs.recipe import MissingStandard, Recipe
+from vnalab.jobs.recipe import Recipe
 from vnalab.quantities import show
 from vnalab.runs.solving import run_job
 from vnalab.runs.store import Run
@@ -40,6 +40,9 @@ class CalibrationSequencer:
         # With one spacing the probes were set before the run. With several, they could be at any.
         spacings = {placement.spacing for placement in placements} - {None}
         self._spacing = spacings.pop() if len(spacings) == 1 else None
+        self._turned = (
+            None if any(placement.turned for placement in placements) and run.measured_times() else False
+        )
 
     def run(self) -> Calibration:
         outcome = self._solve() if self._run.measured_times() else None
@@ -69,12 +72,16 @@ class CalibrationSequencer:
     def _prompt_for(self, placement: Placement) -> Prompt:
         if self._chuck is None:
             return Prompt(f"Lift the probes. {placement.instruction}", False, placement.standard)
+        tasks = []
         if placement.spacing is not None and placement.spacing != self._spacing:
-            text = (
-                f"The chuck is separated. Move port 2's probe to a spacing of {show(placement.spacing, 'm')}."
-            )
-            # The simulator moves its own probes, so there this prompt guards nothing.
-            return Prompt(f"{text} Next: {placement.role}.", is_simulated(self._analyzer), placement.standard)
+            tasks.append(f"Move the second probe to a spacing of {show(placement.spacing, 'm')}.")
+        if placement.turned != self._turned:
+            way = "turned by 180°" if placement.turned else "the usual way round"
+            tasks.append(f"Lay the substrate {way}, against the stops of site '{placement.site}'.")
+        if tasks:
+            # The simulator has hands of its own, so there this prompt guards nothing.
+            text = f"The chuck is separated. {' '.join(tasks)} Next: {placement.role}."
+            return Prompt(text, is_simulated(self._analyzer), placement.standard)
         return Prompt(f"Next: {placement.role}. {placement.instruction}", True, placement.standard)
 
     def _agreed(self, prompt: Prompt) -> bool:
@@ -86,7 +93,9 @@ class CalibrationSequencer:
         if answer.action == "stop":
             raise Stopped("Stopped by the operator.")
         if not prompt.routine:
-            self._spacing = None  # They may have begun to move the probe.
+            # They may have begun to move the probe or the substrate.
+            self._spacing = None
+            self._turned = None if any(placement.turned for placement in self._placements) else False
         name = measured[-1] if answer.action == "back" and measured else answer.standard or ""
         try:
             self._run.discard(
@@ -100,7 +109,7 @@ class CalibrationSequencer:
         if self._chuck is None:
             waves = self._analyzer.acquire()
         else:
-            self._spacing = placement.spacing or self._spacing
+            self._spacing, self._turned = placement.spacing or self._spacing, placement.turned
             target = target_of(self._bench, placement)
             self._chuck.touch_down(placement.site, target, f"standard '{placement.standard}'")
             waves = self._analyzer.acquire()
@@ -125,6 +134,8 @@ class CalibrationSequencer:
             # Warnings would be about what the remaining standards are there to cure.
             self._emit(PartlySolved("solved provisionally, from the standards so far"))
             return calibration
+        if self._recipe.method.multiport:
+            self._report_partly_solved()
         self._emit(Solved(f"solved: verdict {calibration.verdict}", calibration))
         for finding in calibration.findings:
             self._emit(Found(finding.message, finding))

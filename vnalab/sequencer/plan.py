@@ -20,6 +20,7 @@ class Placement:
     position: XY | None
     spacing: float | None
     instruction: str
+    turned: bool = False
 
 
 def placements_for(recipe: Recipe, wording: Mapping[str, str]) -> list[Placement]:
@@ -33,6 +34,7 @@ def placements_for(recipe: Recipe, wording: Mapping[str, str]) -> list[Placement
         if any(placement.standard == standard.name for placement in placements):
             continue  # One touchdown serves every role that the standard plays.
         structure = standard.structure
+        site = structure.site or recipe.kit.site
         facts = [f"'{standard.name}'"] if standard.name != role else []
         facts += [f"at {millimetres(*structure.position)}"] if structure.position else []
         facts += [f"probes {show(structure.spacing, 'm')} apart"] if structure.spacing else []
@@ -40,7 +42,13 @@ def placements_for(recipe: Recipe, wording: Mapping[str, str]) -> list[Placement
         instruction = f"Land on {what}{details}. {structure.note}".strip()
         placements.append(
             Placement(
-                role, standard.name, recipe.kit.site, structure.position, structure.spacing, instruction
+                role,
+                standard.name,
+                site,
+                structure.position,
+                structure.spacing,
+                instruction,
+                bool(standard.turned),
             )
         )
     spacings = list(dict.fromkeys(placement.spacing for placement in placements))
@@ -63,11 +71,18 @@ def list_moves(bench: Bench, placements: Sequence[Placement]) -> list[str]:
         lines.append(f"{number}. {placement.role}: {placement.instruction}")
         if bench.prober is None:
             continue
+        if placement.turned and placement.site in (other.site for other in placements if not other.turned):
+            raise InputError(
+                f"standards.{placement.standard}: a turned substrate lies elsewhere on the chuck. Teach a site for "
+                'it, and name that with site = "...".'
+            )
         separation, contact = _heights_in_words(bench, placement.site)
         waypoints = route(bench, target_of(bench, placement), f"standard '{placement.standard}'")
         lines.append(f"     separate to {separation}")
         if number > 1 and placement.spacing not in (None, placements[number - 2].spacing):
             lines.append("     wait for the operator to change the probe spacing")
+        if placement.turned != (number > 1 and placements[number - 2].turned):
+            lines.append("     wait for the operator to turn the substrate")
         lines += [f"     move to {millimetres(*waypoint)}" for waypoint in waypoints]
         lines.append(f"     contact at {contact}, and measure")
     if bench.prober is not None:

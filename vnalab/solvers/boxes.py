@@ -6,7 +6,7 @@ import numpy as np
 
 from vnalab.calibration.findings import Finding
 from vnalab.rf.arrays import Complex, per_port
-from vnalab.rf.error_models import ErrorBoxes
+from vnalab.rf.error_boxes import ErrorBoxes
 from vnalab.solvers.method import Readings
 from vnalab.solvers.mobius import Mobius
 from vnalab.solvers.roots import Evidence, choose_root

@@ -18,7 +18,8 @@ from vnalab.rf.waves import Waves
 class Role:
     """A part that a standard plays in a method.
 
-    `ports` says whether it is measured at both, at the one that its `port` names, or either way.
+    `ports` says whether it is measured at both, at the one that its `port` names, either way, or at
+    all the ports of a multiport.
     One that `leaks` is a pair of loads whose transmission matters.
     Loads of one `group` must differ from each other. If no standard has the role's name, the first of
     `stand_ins` that is free takes it.
@@ -28,7 +29,7 @@ class Role:
     needs: Literal["definition", "estimate", "length"] | None = None
     transmits: bool = False
     leaks: bool = False
-    ports: Literal["both", "one", "either"] = "both"
+    ports: Literal["both", "one", "either", "all"] = "both"
     group: str | None = None
     can_fit: bool = False
     stand_ins: tuple[str, ...] = ()
@@ -43,6 +44,11 @@ class Readings:
     standards: Mapping[str, Standard]
     waves: Mapping[str, Waves]
 
+    @property
+    def size(self) -> int:
+        """The number of ports."""
+        return next(iter(self.waves.values())).ports
+
     def raw(self, role: str) -> Complex:
         return self.waves[role].s
 
@@ -51,7 +57,7 @@ class Readings:
 
     def ports(self, role: str) -> tuple[int, ...]:
         port = self.standards[role].port
-        return (1, 2) if port is None else (port,)
+        return tuple(range(1, self.size + 1)) if port is None else (port,)
 
     def definition(self, role: str) -> Response:
         definition = self.standards[role].definition
@@ -67,7 +73,7 @@ class Readings:
         return response.reflection(port, self.frequency, self.settings.z0)
 
     def matrix(self, response: Response) -> Complex:
-        return response.matrix(self.frequency, self.settings.z0)
+        return response.matrix(self.frequency, self.settings.z0, self.size)
 
     def defined_reflections(self, role: str, response: Response | None = None) -> dict[int, Complex]:
         """By port, for the ports at which the standard counts."""
@@ -94,6 +100,7 @@ class Solution:
     fitted: Mapping[str, FittedValue] = field(default_factory=dict)
     traces: Mapping[str, Complex | Real] = field(default_factory=dict)
     dummies: tuple[Dummy, ...] = ()
+    statistics: Mapping[str, float] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -104,3 +111,4 @@ class Method:
     roles: Callable[[Mapping[str, Standard]], list[Role]]
     solve: Callable[[Readings], Solution]
     needs_eps_eff: bool = False
+    multiport: bool = False

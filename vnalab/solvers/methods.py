@@ -1,7 +1,7 @@
 """The methods, by the names that jobs and commands use."""
 
 from vnalab.errors import InputError, did_you_mean
-from vnalab.solvers import crosstalk, lrm, lrrm, solt, srm, trl, trm
+from vnalab.solvers import crosstalk, lrm, lrrm, multiport, solt, srm, trl, trm
 from vnalab.solvers.method import Method
 
 METHODS = {
@@ -18,6 +18,7 @@ METHODS = {
         trl.MULTILINE_TRL,
         solt.SOLT,
         solt.SOLR,
+        *multiport.METHODS,
     )
 }
 

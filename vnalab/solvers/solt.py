@@ -5,7 +5,8 @@ from collections.abc import Iterator, Mapping
 from vnalab.errors import InputError
 from vnalab.kits.kit import Standard
 from vnalab.rf.arrays import Complex, entries, per_port, two_port
-from vnalab.rf.error_models import ErrorBoxes, ErrorModel, RatioTerms
+from vnalab.rf.error_boxes import ErrorBoxes, RatioTerms
+from vnalab.rf.error_models import ErrorModel
 from vnalab.rf.least_squares import Equation, solve_sparse
 from vnalab.solvers.boxes import join_by_reciprocity, one_port_boxes
 from vnalab.solvers.method import Method, Readings, Role, Solution
@@ -63,11 +64,7 @@ def _eight_terms(readings: Readings) -> ErrorBoxes:
     """Ten equations for seven unknowns, by least squares."""
     x = [*solve_sparse(_equations(readings), 7), 1.0]
     m, h, l, k = (per_port(*(x[index] for index in indices)) for indices in (_M, _H, _L, _K))  # noqa: E741
-    inward = 1 / k
-    directivity = m * inward
-    outward = l * directivity - h
-    scale = outward[..., :1]
-    return ErrorBoxes(directivity, l * inward, outward / scale, inward * scale)
+    return ErrorBoxes.from_transfer(k, -m, l, -h)
 
 
 def _equations(readings: Readings) -> Iterator[Equation]:

@@ -1,25 +1,36 @@
 """Opening a bench's instruments, and putting them back whatever happens."""
 
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 
 from vnalab.bench.chuck import Chuck
 from vnalab.bench.instruments import Analyzer, Stimulus
 from vnalab.bench.interrupts import termination_as_interrupt, uninterrupted
 from vnalab.bench.settings import Bench
-from vnalab.drivers.links import Links
+from vnalab.drivers.links import current_links
 from vnalab.drivers.registry import open_analyzer, prober_opener
 from vnalab.errors import InstrumentError, located
+from vnalab.locks import exclusively, lock_file_for
 from vnalab.quantities import show
 from vnalab.rf.grid import describe_grid
 from vnalab.sequencer.events import Listener, Notice
 
 
 @contextmanager
-def connected_analyzer(bench: Bench, links: Links, emit: Listener) -> Iterator[tuple[Analyzer, Stimulus]]:
-    with termination_as_interrupt():
+def holding(*addresses: str) -> Iterator[None]:
+    """Keep other vnalab processes on this computer away from these instruments."""
+    with ExitStack() as stack:
+        for address in addresses:
+            busy = InstrumentError(f"{address} is in use by another vnalab process. Wait for it, or stop it.")
+            stack.enter_context(exclusively(lock_file_for(address), busy))
+        yield
+
+
+@contextmanager
+def connected_analyzer(bench: Bench, emit: Listener) -> Iterator[tuple[Analyzer, Stimulus]]:
+    with termination_as_interrupt(), holding(bench.vna.resource):
         with located(bench.origin):
-            analyzer = open_analyzer(bench.vna, links)
+            analyzer = open_analyzer(bench, current_links())
         try:
             with located(bench.origin):
                 stimulus = analyzer.configure(bench.sweep)
@@ -36,10 +47,10 @@ def connected_analyzer(bench: Bench, links: Links, emit: Listener) -> Iterator[t
 
 
 @contextmanager
-def connected_chuck(bench: Bench, links: Links, emit: Listener) -> Iterator[Chuck]:
-    with termination_as_interrupt():
+def connected_chuck(bench: Bench, emit: Listener) -> Iterator[Chuck]:
+    with termination_as_interrupt(), holding(bench.stage.address):
         with located(bench.origin):
-            prober = prober_opener(bench.stage)(bench.stage, links)
+            prober = prober_opener(bench.stage)(bench.stage, current_links())
         with closing(prober):
             emit(Notice("Lowering the chuck and finding its position"))
             with Chuck(prober, bench) as chuck:

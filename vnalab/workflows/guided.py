@@ -8,11 +8,10 @@ from pathlib import Path
 from vnalab.bench.settings import Bench, read_bench
 from vnalab.calibration.calibration import Calibration, read_calibration
 from vnalab.calibration.saving import save_guarded
-from vnalab.drivers.links import Links
 from vnalab.drivers.registry import prober_opener
 from vnalab.errors import InputError, InstrumentError, Stopped, located
 from vnalab.files import PathLike
-from vnalab.jobs.recipe import Recipe, choose_recipe
+from vnalab.jobs.recipe import Recipe
 from vnalab.kits.kit import Kit, read_kit
 from vnalab.runs.solving import run_job
 from vnalab.runs.store import Run
@@ -22,6 +21,7 @@ from vnalab.sequencer.operator import Operator, Unattended
 from vnalab.sequencer.plan import Placement, list_moves
 from vnalab.sequences import sequence_for
 from vnalab.workflows.connecting import connected_analyzer, connected_chuck
+from vnalab.workflows.planning import recipe_for
 
 
 def dry_run(bench: PathLike, kit: PathLike, method: str, *, manual: bool = False) -> list[str]:
@@ -58,7 +58,7 @@ def resume(
     """Go on with a run, measuring the standards in `redo` again. Sweep and kit stay those of the run."""
     stored, emit = Run.open(run), on_event or ignore
     facts, kit = stored.facts, stored.kit()
-    placements = sequence_for(choose_recipe(kit, facts["method"]))
+    placements = sequence_for(recipe_for(stored.bench(), kit, facts["method"]))
     again = [standard_named(name, placements) for name in ([redo] if isinstance(redo, str) else redo)]
     if not again and all(placement.standard in stored.measured_times() for placement in placements):
         if "finished" in facts and (saved := stored.folder / Path(facts["calibration"]).name).exists():
@@ -87,15 +87,14 @@ def _current_bench(run: Run, path: PathLike | None) -> Bench:
     original, current = run.bench(), read_bench(path)
     if not run.measured_times():
         return current
-    if current.vna.ports != original.vna.ports:
-        raise InputError(f"{path}: vna.ports was {list(original.vna.ports)} when the run began. Restore it.")
+    if current.wiring != original.wiring:
+        raise InputError(f"{path}: the ports were {original.wiring} when the run began. Restore them.")
     return replace(current, sweep=original.sweep)
 
 
 def _plan(bench: Bench, kit: Kit, method: str) -> tuple[Recipe, list[Placement]]:
     """Everything that can be refused without an instrument is refused here."""
-    recipe = choose_recipe(kit, method)
-    recipe.check_band(bench.sweep.frequency)
+    recipe = recipe_for(bench, kit, method)
     placements = sequence_for(recipe)
     if bench.prober is not None:
         with located(bench.origin):
@@ -112,12 +111,11 @@ def _carry_out(
     operator: Operator | None,
     emit: Listener,
 ) -> Calibration:
-    links = Links()
     try:
         with ExitStack() as stack:
             # The chuck is entered last, so that it is the first thing made safe.
-            analyzer, stimulus = stack.enter_context(connected_analyzer(bench, links, emit))
-            chuck = stack.enter_context(connected_chuck(bench, links, emit)) if bench.prober else None
+            analyzer, stimulus = stack.enter_context(connected_analyzer(bench, emit))
+            chuck = stack.enter_context(connected_chuck(bench, emit)) if bench.prober else None
             run.bind(bench, analyzer.identity, chuck.identity if chuck else "manual", stimulus)
             sequencer = CalibrationSequencer(
                 run, recipe, placements, bench, analyzer, chuck, operator or Unattended(), emit

@@ -8,19 +8,20 @@ import skrf
 from vnalab.bench.instruments import same_instrument
 from vnalab.bench.limits import route
 from vnalab.bench.settings import XY, Bench, read_bench
-from vnalab.calibration.calibration import Calibration
-from vnalab.drivers.links import Links
+from vnalab.calibration.calibration import Calibration, apply_to_waves
 from vnalab.errors import InputError, located
 from vnalab.files import PathLike, require_writable
 from vnalab.kits.kit import read_kit
 from vnalab.quantities import show
 from vnalab.rf.crosstalk import choose_dummy
 from vnalab.rf.grid import describe_difference, same_grid
+from vnalab.rf.mixed_mode import require_pairs, write_mixed_mode
+from vnalab.rf.paths import PathTerms
 from vnalab.rf.touchstone import write_touchstone
 from vnalab.runs.export import write_waves
 from vnalab.sequencer.events import Listener, Notice, ignore
 from vnalab.workflows.connecting import connected_analyzer, connected_chuck
-from vnalab.workflows.offline import correct_waves, usable_calibration
+from vnalab.workflows.offline import usable_calibration
 
 
 def measure(
@@ -31,6 +32,7 @@ def measure(
     kit: PathLike | None = None,
     device: str | None = None,
     dummy: str | None = None,
+    mixed_mode: bool = False,
     force: bool = False,
     on_event: Listener | None = None,
 ) -> skrf.Network:
@@ -38,10 +40,11 @@ def measure(
 
     With `out`, the result is written there, and its raw waves into the folder `raw` beside it.
     """
-    settings, emit, links = read_bench(bench), on_event or ignore, Links()
+    settings, emit = read_bench(bench), on_event or ignore
     usable = usable_calibration(calibration, force)
-    require_same_sweep(settings, usable)
-    destination, spacing = _destination(settings, kit, device)
+    require_fitting_bench(settings, usable)
+    require_pairs(usable.ports * mixed_mode)
+    destination, spacing = destination_of(settings, kit, device)
     crosstalk = dummy or (spacing if any(item.spacing is not None for item in usable.dummies) else None)
     with located(f"device '{device}'" if device else ""):
         choose_dummy(usable.dummies, crosstalk)
@@ -52,7 +55,7 @@ def measure(
             )
         require_writable(Path(out))
     with ExitStack() as stack:
-        analyzer, _ = stack.enter_context(connected_analyzer(settings, links, emit))
+        analyzer, _ = stack.enter_context(connected_analyzer(settings, emit))
         if not force:
             require_same_analyzer(settings, analyzer.identity, usable)
         if destination is None:
@@ -61,21 +64,30 @@ def measure(
         else:
             if spacing is not None:
                 emit(Notice(f"'{device}' needs the probes {show(spacing, 'm')} apart."))
-            chuck = stack.enter_context(connected_chuck(settings, links, emit))
+            chuck = stack.enter_context(connected_chuck(settings, emit))
             chuck.touch_down(*destination, f"device '{device}'")
             waves = analyzer.acquire()
             chuck.confirm_unmoved()
         source = f"Measured on {analyzer.identity}"
         if out is not None:
             write_waves(Path(out).parent, Path(out).stem, waves, source)
-    corrected = correct_waves(usable, waves, crosstalk)
+    corrected = apply_to_waves(usable, waves, crosstalk)
     corrected.name = device or (Path(out).stem if out else None)
     if out is not None:
         write_touchstone(Path(out), corrected, [source])
+        if mixed_mode:
+            write_mixed_mode(Path(out), corrected, [source])
     return corrected
 
 
-def require_same_sweep(bench: Bench, calibration: Calibration) -> None:
+def require_fitting_bench(bench: Bench, calibration: Calibration) -> None:
+    if bench.ports != calibration.ports or bool(bench.routes) != isinstance(
+        calibration.error_terms, PathTerms
+    ):
+        raise InputError(
+            f"{bench.origin}: its {bench.ports} ports or its test set are not those of the calibration, which has "
+            f"{calibration.ports} ports and {calibration.error_terms.kind} terms. Calibrate this bench."
+        )
     if not same_grid(calibration.frequency, bench.sweep.frequency):
         difference = describe_difference(bench.sweep.frequency, "the calibration", calibration.frequency)
         raise InputError(f"{bench.origin}: the sweep {difference}. Restore the sweep, or calibrate again.")
@@ -84,15 +96,15 @@ def require_same_sweep(bench: Bench, calibration: Calibration) -> None:
 def require_same_analyzer(bench: Bench, identity: str, calibration: Calibration) -> None:
     """A calibration solved from recorded files does not know its analyzer, and passes."""
     made_on = calibration.provenance.get("analyzer", identity)
-    ports = calibration.provenance.get("analyzer_ports", list(bench.vna.ports))
-    if not same_instrument(made_on, identity) or ports != list(bench.vna.ports):
+    ports = calibration.provenance.get("analyzer_ports", bench.wiring)
+    if not same_instrument(made_on, identity) or ports != bench.wiring:
         raise InputError(
             f"The calibration is for ports {ports} of '{made_on}', but {bench.origin} has ports "
-            f"{list(bench.vna.ports)} of '{identity}'. Calibrate again, or insist with --force."
+            f"{bench.wiring} of '{identity}'. Calibrate again, or insist with --force."
         )
 
 
-def _destination(
+def destination_of(
     bench: Bench, kit: PathLike | None, device: str | None
 ) -> tuple[tuple[str, XY] | None, float | None]:
     """The site and the chuck's target, and the device's probe spacing."""
@@ -101,11 +113,12 @@ def _destination(
     if kit is None or device is None:
         raise InputError("--device and --kit go together: the kit says where the device lies.")
     substrate = read_kit(kit)
-    position = substrate.structure(device).position
+    structure = substrate.structure(device)
+    position, site = structure.position, structure.site or substrate.site
     if position is None:
         raise InputError(
             f"{kit}: '{device}' has no position. Add one, or place it by hand and leave out --device."
         )
-    target = bench.locate(substrate.site, position)
+    target = bench.locate(site, position)
     route(bench, target, f"device '{device}'")
-    return (substrate.site, target), substrate.structure(device).spacing
+    return (site, target), structure.spacing

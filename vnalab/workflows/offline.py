@@ -6,7 +6,7 @@ from typing import Any
 
 import skrf
 
-from vnalab.calibration.calibration import Calibration, read_calibration
+from vnalab.calibration.calibration import Calibration, apply_to_waves, read_calibration
 from vnalab.calibration.comparison import Comparison, compare_calibrations
 from vnalab.calibration.export import export_calibration
 from vnalab.errors import InputError, located
@@ -15,8 +15,8 @@ from vnalab.jobs.job import Job
 from vnalab.jobs.recorded import recorded_job
 from vnalab.kits.kit import Kit, read_kit
 from vnalab.kits.xkt import kit_from_xkt
-from vnalab.rf.touchstone import network, read_touchstone, write_touchstone
-from vnalab.rf.waves import Waves
+from vnalab.rf.mixed_mode import require_pairs, write_mixed_mode
+from vnalab.rf.touchstone import read_touchstone, write_touchstone
 from vnalab.runs.export import export_run
 from vnalab.runs.solving import run_job
 from vnalab.runs.store import Run
@@ -64,6 +64,7 @@ def apply_to_files(
     switch_corrected: bool = False,
     port: int | None = None,
     dummy: str | None = None,
+    mixed_mode: bool = False,
     force: bool = False,
 ) -> list[Path]:
     """Write each corrected file into `out` under its own name. If any file is bad, none is written."""
@@ -78,6 +79,7 @@ def apply_to_files(
         raw, a = read_touchstone(source), read_touchstone(incident[index]) if incident else None
         with located(source):
             result = usable.apply(raw, a_waves=a, switch_corrected=switch_corrected, port=port, dummy=dummy)
+            require_pairs(result.nports * mixed_mode)
         target = Path(out, source.name if result.nports == raw.nports else f"{source.stem}.s{result.nports}p")
         if any(same_file(target, path) for path in (*sources, *incident)):
             raise InputError(
@@ -86,9 +88,12 @@ def apply_to_files(
         if any(target.name.casefold() == other.name.casefold() for other in corrected):
             raise InputError(f"Two inputs would both become {target}. Correct them into separate folders.")
         corrected[target] = result
+    written = list(corrected)
     for (target, result), source in zip(corrected.items(), sources, strict=True):
         write_touchstone(target, result, [f"Raw data: {source.name}"])
-    return list(corrected)
+        if mixed_mode:
+            written.append(write_mixed_mode(target, result, [f"Raw data: {source.name}"]))
+    return written
 
 
 def export(source: PathLike, out: PathLike) -> Path:
@@ -103,7 +108,7 @@ def export(source: PathLike, out: PathLike) -> Path:
         stems: set[str] = set()
         for name, waves in stored.waves().items():
             target = Path(out, "corrected", f"{unique_stem(name, stems)}.s{waves.ports}p")
-            write_touchstone(target, correct_waves(calibration, waves, "none"))
+            write_touchstone(target, apply_to_waves(calibration, waves, "none"))
     return job_file
 
 
@@ -124,8 +129,3 @@ def import_kit(source: PathLike, out: PathLike, *, connectors: Sequence[str] = (
         Kit.parse(text.encode(), Folder(Path()), "")
     write_atomically(Path(out), text)
     return left_out
-
-
-def correct_waves(calibration: Calibration, waves: Waves, dummy: str | float | None = None) -> skrf.Network:
-    b, a = network(waves.frequency, waves.b), network(waves.frequency, waves.a)
-    return calibration.apply(b, a_waves=a, dummy=dummy)

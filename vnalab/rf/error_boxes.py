@@ -1,0 +1,112 @@
+"""The error models without leakage between ports: an error box per port, and its twelve-term form."""
+
+from dataclasses import dataclass
+from typing import ClassVar, Self
+
+import numpy as np
+
+from vnalab.rf.arrays import Complex, Real, diagonal, diagonal_matrix, divide, solve
+from vnalab.rf.waves import Waves
+
+
+@dataclass(frozen=True, eq=False)
+class ErrorBoxes:
+    """One error box per port and no leakage: eight terms at two ports. Each array is [frequency, port].
+
+    `outward` is the path from the source to the device, `inward` from the device to the receiver. Only
+    products of one with the other can be measured, so port 1's outward path is 1 by convention.
+    """
+
+    kind: ClassVar[str] = "error-boxes"
+
+    directivity: Complex
+    source_match: Complex
+    outward: Complex
+    inward: Complex
+
+    @property
+    def ports(self) -> int:
+        return int(self.directivity.shape[-1])
+
+    @classmethod
+    def from_transfer(
+        cls, leaving_b: Complex, leaving_a: Complex, arriving_b: Complex, arriving_a: Complex
+    ) -> Self:
+        """From how much of each raw wave is in each wave at the device, up to a common factor."""
+        inward = 1 / leaving_b
+        directivity = -leaving_a * inward
+        outward = arriving_a + arriving_b * directivity
+        scale = outward[..., :1]
+        return cls(directivity, arriving_b * inward, outward / scale, inward * scale)
+
+    @property
+    def reflection_tracking(self) -> Complex:
+        return self.outward * self.inward
+
+    def correct(self, raw: Waves) -> Complex:
+        """Carry the waves through the boxes to the device. Nothing is divided by its S21."""
+        leaving = (raw.b - self.directivity[..., None] * raw.a) * (1 / self.inward)[..., None]
+        arriving = self.outward[..., None] * raw.a + self.source_match[..., None] * leaving
+        return divide(leaving, arriving)
+
+    def correct_reflection(self, reading: Complex, port: int) -> Complex:
+        n = port - 1
+        excess = reading - self.directivity[..., n]
+        tracking = self.outward[..., n] * self.inward[..., n]
+        return np.asarray(excess / (tracking + self.source_match[..., n] * excess))
+
+    def embed(self, frequency: Real, s: Complex) -> Waves:
+        """Raw waves that `correct` turns into `s`."""
+        a = (np.eye(self.ports) - self.source_match[..., None] * s) * (1 / self.outward)[..., None]
+        return Waves(frequency, a, self.directivity[..., None] * a + self.inward[..., None] * s)
+
+    def transfer(self) -> Complex:
+        """The matrix that takes the raw waves [b; a] to those [leaving; arriving at] the device."""
+        leaving = 1 / self.inward, -self.directivity / self.inward
+        arriving = self.source_match * leaving[0], self.outward + self.source_match * leaving[1]
+        return np.block([[diagonal_matrix(term) for term in row] for row in (leaving, arriving)])
+
+    def as_ratio_terms(self, switch_terms: Complex | None) -> "RatioTerms":
+        """The same correction for ratios that still contain these switch terms."""
+        idle = np.zeros((1, self.ports, self.ports)) if switch_terms is None else switch_terms
+        echoes = 1 / (1 - self.directivity[..., None] * idle)
+        return RatioTerms(
+            leakage=diagonal_matrix(self.directivity),
+            tracking=self.inward[..., None] * self.outward[..., None, :] * echoes,
+            match=self.source_match[..., None] + self.reflection_tracking[..., None] * idle * echoes,
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class RatioTerms:
+    """The twelve-term model, which needs no switch terms. Entry [frequency, i, j] holds while port j drives.
+
+    On the diagonals are directivity, reflection tracking and source match; off them isolation, transmission
+    tracking and load match.
+    """
+
+    kind: ClassVar[str] = "twelve-term"
+
+    leakage: Complex
+    tracking: Complex
+    match: Complex
+
+    @property
+    def ports(self) -> int:
+        return int(self.match.shape[-1])
+
+    def correct(self, raw: Waves) -> Complex:
+        leaving = (raw.ratios - self.leakage) / self.tracking
+        return divide(leaving, np.eye(self.ports) + self.match * leaving)
+
+    def correct_reflection(self, reading: Complex, port: int) -> Complex:
+        n = port - 1
+        excess = reading - diagonal(self.leakage)[..., n]
+        return np.asarray(excess / (diagonal(self.tracking)[..., n] + diagonal(self.match)[..., n] * excess))
+
+    def embed(self, frequency: Real, s: Complex) -> Waves:
+        columns = [
+            solve(np.eye(self.ports) - s * self.match[..., None, :, source], s[..., source, None])
+            for source in range(self.ports)
+        ]
+        return Waves.from_ratios(frequency, self.leakage + self.tracking * np.concatenate(columns, axis=-1))

@@ -1,0 +1,84 @@
+"""Trying a bench before anything depends on it. Nothing is moved."""
+
+from collections.abc import Callable, Iterator
+from contextlib import closing
+from functools import partial
+
+import numpy as np
+
+from vnalab.bench.instruments import Analyzer, Check, attempt
+from vnalab.bench.interrupts import termination_as_interrupt
+from vnalab.bench.limits import stated_heights
+from vnalab.bench.settings import Bench, read_bench
+from vnalab.drivers.links import current_links
+from vnalab.drivers.registry import open_analyzer, prober_opener
+from vnalab.errors import InstrumentError, VnalabError
+from vnalab.files import PathLike
+from vnalab.workflows.connecting import holding
+
+_UNREPEATABLE = 0.1
+
+
+def doctor(
+    bench: PathLike, *, on_check: Callable[[str, Check], None] | None = None
+) -> dict[str, list[Check]]:
+    """The checks by instrument. Each has a `subject`, an `outcome` (ok, note or fault) and a `detail`."""
+    settings = read_bench(bench)
+    found: dict[str, list[Check]] = {}
+    with (
+        termination_as_interrupt(),
+        holding(settings.vna.resource, *([settings.prober.address] if settings.prober else [])),
+    ):
+        for name, examine in (("analyzer", _examine_analyzer), ("prober", _examine_prober)):
+            for check in _until_error(examine(settings)):
+                found.setdefault(name, []).append(check)
+                if on_check:
+                    on_check(name, check)
+    return found
+
+
+def _until_error(checks: Iterator[Check]) -> Iterator[Check]:
+    try:
+        yield from checks
+    except VnalabError as error:
+        yield Check("connection", "fault", str(error))
+
+
+def _examine_analyzer(bench: Bench) -> Iterator[Check]:
+    with closing(open_analyzer(bench, current_links())) as analyzer:
+        yield Check("identity", "ok", analyzer.identity)
+        healthy = True
+        for check in getattr(analyzer, "diagnose", lambda sweep: ())(bench.sweep):
+            healthy &= check.outcome != "fault"
+            yield check
+        if healthy:
+            yield attempt("two sweeps agree", partial(_repeatability, analyzer, bench))
+
+
+def _repeatability(analyzer: Analyzer, bench: Bench) -> str:
+    """Ratios of waves that do not repeat mean no signal, or receivers without a common phase."""
+    analyzer.configure(bench.sweep)
+    first, second = (analyzer.acquire().ratios for _ in range(2))
+    scatter = np.median(np.abs(first - second).max(axis=(-2, -1)) / np.abs(first).max(axis=(-2, -1)))
+    if not scatter < _UNREPEATABLE:
+        raise InstrumentError(
+            "they differ like noise. Check that the source is on, and the front-panel loops are in."
+        )
+    return f"within {20 * np.log10(max(scatter, 1e-10)):.0f} dB"
+
+
+def _examine_prober(bench: Bench) -> Iterator[Check]:
+    if bench.prober is None:
+        yield Check("manual station", "ok", "nothing to connect to")
+        return
+    with closing(prober_opener(bench.prober)(bench.prober, current_links())) as prober:
+        unchecked = [Check("connection", "note", "opened; this driver offers no further checks")]
+        yield from getattr(prober, "diagnose", lambda sites: unchecked)(bench.sites)
+    for name in bench.sites:
+        yield attempt(f"site {name} is taught", partial(_require_taught, bench, name))
+
+
+def _require_taught(bench: Bench, site: str) -> None:
+    bench.locate(site, (0.0, 0.0))
+    if bench.site(site).station_site is None:
+        stated_heights(bench, site)

@@ -1,0 +1,76 @@
+"""A teaching session: jogging under the safety rules, and writing what was taught into the user's files."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from vnalab.bench.settings import XY, read_bench
+from vnalab.editing import in_millimetres, update_table
+from vnalab.errors import InputError
+from vnalab.files import PathLike, require_writable
+from vnalab.kits.kit import read_kit
+from vnalab.sequencer.events import Listener, ignore
+from vnalab.sequencer.teaching import Teacher
+from vnalab.workflows.connecting import connected_chuck
+
+
+class Lesson:
+    """Structures are named as in the kit. "origin" is the substrate's own (0, 0), and needs no kit."""
+
+    def __init__(self, teacher: Teacher, bench_file: Path, kit_file: Path | None) -> None:
+        self.teacher = teacher
+        self._bench_file, self._kit_file = bench_file, kit_file
+        self._placed: dict[str, XY] = {}
+
+    def point_of(self, name: str) -> XY:
+        if name == "origin":
+            return 0.0, 0.0
+        position = self._placed.get(name) or read_kit(self._kit()).structure(name).position
+        if position is None:
+            raise InputError(
+                f"'{name}' has no position in {self._kit_file}. Mark a structure that has one, or origin."
+            )
+        return position
+
+    def place(self, name: str) -> None:
+        """The structure under the probes now is this one; its position goes into the kit."""
+        read_kit(self._kit()).structure(name)
+        self._placed[name] = self.teacher.point_under_probe()
+
+    def save(self) -> list[str]:
+        """Returns what was written, in words."""
+        site = {
+            key: f"{value:.4f} deg" if key == "rotation" else in_millimetres(value)
+            for key, value in self.teacher.taught().items()
+        }
+        if not site and not self._placed:
+            raise InputError("Nothing has been taught yet. Mark the contact height or a structure first.")
+        if site:
+            update_table(self._bench_file, ("sites", self.teacher.site), site)
+        for name, position in self._placed.items():
+            group = "devices" if name in read_kit(self._kit()).devices else "standards"
+            update_table(self._kit(), (group, name), {"position": in_millimetres(position)})
+        return [
+            *(
+                f"{self._bench_file}: sites.{self.teacher.site}.{key} = {value}"
+                for key, value in site.items()
+            ),
+            *(f"{self._kit_file}: {name} at {in_millimetres(point)}" for name, point in self._placed.items()),
+        ]
+
+    def _kit(self) -> Path:
+        if self._kit_file is None:
+            raise InputError("Structures are named in a kit. Give it with --kit, or mark origin.")
+        return self._kit_file
+
+
+@contextmanager
+def teaching(
+    bench: PathLike, site: str, kit: PathLike | None = None, emit: Listener = ignore
+) -> Iterator[Lesson]:
+    settings = read_bench(bench).with_site(site)
+    require_writable(Path(bench))
+    if kit is not None:
+        read_kit(kit)
+    with connected_chuck(settings, emit) as chuck:
+        yield Lesson(Teacher(chuck, settings, site), Path(bench), None if kit is None else Path(kit))

@@ -1,0 +1,144 @@
+"""Putting a calibration into the analyzer, and proving that it corrects as the host does."""
+
+import re
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from vnalab.bench.instruments import CalSets
+from vnalab.bench.interrupts import uninterrupted
+from vnalab.bench.settings import read_bench
+from vnalab.calibration.calibration import Calibration
+from vnalab.errors import InputError, InstrumentError
+from vnalab.files import PathLike
+from vnalab.rf.arrays import Complex
+from vnalab.rf.error_boxes import ErrorBoxes, RatioTerms
+from vnalab.sequencer.events import Listener, Notice, ignore
+from vnalab.workflows.connecting import connected_analyzer, connected_chuck
+from vnalab.workflows.measuring import destination_of, require_fitting_bench, require_same_analyzer
+from vnalab.workflows.offline import usable_calibration
+
+_TRIAL_NAME = "vnalab_trial"
+# Analyzers hold terms and traces in single precision.
+_READ_BACK = 1e-5
+_AGREEMENT = 1e-4
+_TRANSMITS = 0.1
+
+
+@dataclass(frozen=True)
+class Upload:
+    """`difference` is between the analyzer's corrected sweep and the host's; `noise` between two of the host's."""
+
+    difference: float
+    noise: float
+    transmission_checked: bool
+
+
+def upload(
+    bench: PathLike,
+    calibration: Calibration | PathLike,
+    name: str,
+    *,
+    replace: bool = False,
+    kit: PathLike | None = None,
+    device: str | None = None,
+    force: bool = False,
+    on_event: Listener | None = None,
+) -> Upload:
+    """Write a named cal set, checked on whatever is under the probes, or on a `device` of the `kit`."""
+    if not re.fullmatch(r"[A-Za-z]\w{0,39}", name, re.ASCII):
+        raise InputError(
+            f"{name!r} cannot name a cal set. Use a letter, then up to 39 letters, digits or underscores."
+        )
+    settings, emit = read_bench(bench), on_event or ignore
+    usable = usable_calibration(calibration, force)
+    terms = _instrument_terms(usable)
+    require_fitting_bench(settings, usable)
+    destination, _ = destination_of(settings, kit, device)
+    with ExitStack() as stack:
+        analyzer, _ = stack.enter_context(connected_analyzer(settings, emit))
+        if not force:
+            require_same_analyzer(settings, analyzer.identity, usable)
+        store: CalSets | None = getattr(analyzer, "cal_sets", None)
+        if store is None:
+            raise InputError(
+                f"{bench}: this analyzer or test set cannot take error terms. Correct with vnalab measure."
+            )
+        if (taken := store.exists(name)) and not replace:
+            raise InputError(
+                f"The analyzer already has a cal set '{name}'. Choose another --name, or add --replace."
+            )
+        if destination:
+            stack.enter_context(connected_chuck(settings, emit)).touch_down(
+                *destination, f"device '{device}'"
+            )
+        expected, again = (usable.error_terms.correct(analyzer.acquire()) for _ in range(2))
+        noise = _size(expected - again)
+        if taken:
+            # The old set goes only once the new one is known to be good.
+            store.delete(_TRIAL_NAME)
+            _write_and_check(store, _TRIAL_NAME, terms, expected, noise)
+            store.delete(_TRIAL_NAME)
+            store.delete(name)
+        difference = _write_and_check(store, name, terms, expected, noise)
+    others = np.abs(expected * (1 - np.eye(usable.ports)))
+    result = Upload(difference, noise, bool(np.median(others.max(axis=2), axis=0).min() > _TRANSMITS))
+    emit(
+        Notice(
+            f"Cal set '{name}' is written and read back. It corrects as the host does, within {difference:.1e}."
+        )
+    )
+    if not result.transmission_checked:
+        emit(
+            Notice(
+                "Little passed between the ports, so that check covers reflections only. Land on a thru to cover all."
+            )
+        )
+    return result
+
+
+def _instrument_terms(calibration: Calibration) -> RatioTerms:
+    terms = calibration.error_terms
+    if calibration.dummies or not isinstance(terms, ErrorBoxes | RatioTerms):
+        what = "crosstalk in parallel with the device" if calibration.dummies else f"a {terms.kind} model"
+        raise InputError(
+            f"An analyzer holds one set of terms per port pair, which cannot express {what}. "
+            "Correct on the host, with vnalab measure or vnalab map."
+        )
+    if isinstance(terms, RatioTerms):
+        return terms
+    if calibration.switch_terms is None:
+        raise InputError(
+            "The analyzer's terms include the switch terms, and this calibration has none. Add them to its job."
+        )
+    return terms.as_ratio_terms(calibration.switch_terms)
+
+
+def _write_and_check(store: CalSets, name: str, terms: RatioTerms, expected: Complex, noise: float) -> float:
+    try:
+        store.write(name, terms)
+        stored = store.read()
+        for field in fields(terms):
+            ours, theirs = getattr(terms, field.name), getattr(stored, field.name)
+            if not np.abs(ours - theirs).max() <= _READ_BACK * np.abs(ours).max():
+                raise InstrumentError(
+                    f"The analyzer read back other {field.name} terms than it was sent. Run vnalab doctor."
+                )
+        difference = _size(store.corrected_sweep() - expected)
+        if not difference <= _AGREEMENT + 3 * noise:
+            raise InstrumentError(
+                f"The analyzer's corrected sweep is {difference:.2g} from the host's, where two sweeps differ by "
+                f"{noise:.2g}. Keep the probes still and try again, or correct on the host."
+            )
+    except BaseException as error:
+        error.add_note(f"Do not use cal set '{name}': if it is still on the analyzer, delete it.")
+        with uninterrupted(), suppress(InstrumentError):
+            store.delete(name)
+        raise
+    return difference
+
+
+def _size(difference: Complex) -> float:
+    """The root mean square over frequency, of the worst S-parameter."""
+    return float(np.sqrt(np.mean(np.abs(difference) ** 2, axis=0)).max())
