@@ -29,6 +29,14 @@ def device_error(bench, calibration, device="amplifier"):
     return np.abs(result.s - bench.physics.truth(device, result.f)).max()
 
 
+def impatient(bench, seconds=0.4):
+    """Short timeouts, and late replies that miss them."""
+    edit(bench.bench_file, 'timeout = "10 s"', f'timeout = "{seconds} s"')
+    edit(bench.bench_file, "[prober]", f'[prober]\ntimeout = "{seconds} s"')
+    for instrument in (bench.analyzer, bench.prober):
+        instrument.faults.lateness = 1.5 * seconds
+
+
 def start_command(*arguments):
     command = [sys.executable, "-m", "vnalab", *map(str, arguments)]
     return subprocess.Popen(

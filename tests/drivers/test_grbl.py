@@ -6,7 +6,6 @@ import pytest
 import vnalab
 from tests.helpers import calibrate, device_error, edit
 from vnalab.bench.settings import read_bench
-from vnalab.drivers.links import Links
 from vnalab.sequencer.events import ignore
 from vnalab.simulators.servers import PseudoTerminal
 from vnalab.workflows.connecting import connected_chuck
@@ -15,7 +14,7 @@ from vnalab.workflows.connecting import connected_chuck
 @contextmanager
 def chuck_of(bench):
     settings = read_bench(bench.bench_file)
-    with connected_chuck(settings, Links(), ignore) as chuck:
+    with connected_chuck(settings, ignore) as chuck:
         yield chuck, settings
 
 

@@ -2,7 +2,9 @@ import numpy as np
 import pytest
 import pyvisa
 
-from vnalab.simulators.physics import SURFACES, PhysicalBench
+from vnalab.simulators.physics import PhysicalBench
+from vnalab.simulators.signal_path import Stimulus
+from vnalab.simulators.surfaces import SURFACES
 
 FREQUENCY = np.linspace(1e9, 150e9, 300)
 
@@ -18,12 +20,14 @@ def test_a_sideways_move_in_contact_is_damage():
 
 def test_noise_follows_the_if_bandwidth():
     bench = PhysicalBench()
-    levels = [np.std(bench.waves(FREQUENCY, bandwidth, -10)[1][:, 1, 0]) for bandwidth in (10, 1000)]
+    levels = [
+        np.std(bench.waves(Stimulus(FREQUENCY, bandwidth, -10))[1][:, 1, 0]) for bandwidth in (10, 1000)
+    ]
     assert levels[1] / levels[0] == pytest.approx(10, rel=0.2)
 
 
 def test_everything_is_seeded():
-    first, again, other = (PhysicalBench(seed).waves(FREQUENCY, 100, -10)[1] for seed in (1, 1, 2))
+    first, again, other = (PhysicalBench(seed).waves(Stimulus(FREQUENCY, 100, -10))[1] for seed in (1, 1, 2))
     assert np.array_equal(first, again)
     assert not np.allclose(first, other)
 

@@ -26,7 +26,7 @@ def test_coaxial_verification_standards(data, method, expected):
         for port in (1, 2):
             result = calibration.apply(read_touchstone(data / f"coax-zva/raw/{name}_p{port}.s2p"), port=port)
             result = result[result.f <= 40e9]
-            reference = certificate.interpolate(result.frequency)
+            reference = certificate.interpolate(result.frequency, kind="cubic")
             errors.append(20 * np.log10(np.abs(result.s - reference.s).max()))
     assert errors == pytest.approx(expected, abs=0.1)
     assert calibration.verdict == "pass"

@@ -1,0 +1,62 @@
+"""Clients that others wrote, against our simulators."""
+
+import numpy as np
+import pytest
+import skrf
+from sentio_prober_control.Sentio.Compatibility import Compatibility, CompatibilityLevel
+from sentio_prober_control.Sentio.Enumerations import ChuckSite, XyReference, ZReference
+from sentio_prober_control.Sentio.ProberBase import ProberException
+from sentio_prober_control.Sentio.ProberSentio import SentioProber
+from skrf.vi.vna.keysight import PNA
+from skrf.vi.vna.rohde_schwarz import ZVA
+
+import vnalab
+from tests.helpers import calibrate
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize(
+    ("vna", "driver", "load"),
+    [("pna-x", PNA, "SENS1:CORR:CSET:ACT 'ours',0"), ("zva", ZVA, "MMEM:LOAD:CORR 1,'ours.cal'")],
+)
+def test_scikit_rf_reads_a_device_through_our_uploaded_terms(start_bench, vna, driver, load):
+    bench = start_bench(vna=vna)
+    vnalab.upload(bench.bench_file, calibrate(bench, "lrm"), "ours")
+    bench.place("amplifier")
+    client = driver(bench.resource)
+    try:
+        client.ch1.frequency = skrf.Frequency(1, 150, 150, unit="GHz")
+        client.write(f"OUTP ON;:{load}")
+        if vna == "zva":
+            client.write("SENS1:CORR:FACT OFF")
+        result = client.ch1.get_snp_network()
+    finally:
+        client._resource.close()
+    assert np.abs(result.s - bench.truth("amplifier", result.f)).max() < 1e-5
+    assert bench.analyzer.rejected == []
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("version", ["sentio", "sentio-old"])
+def test_the_vendor_s_sentio_client(start_bench, version):
+    bench = start_bench(prober=version)
+    Compatibility.level = CompatibilityLevel.Auto
+    prober = SentioProber.create_prober("tcpip", "127.0.0.1:" + bench.prober_address.split("::")[2])
+    try:
+        contact, gap, overtravel, _ = prober.get_chuck_site_height(ChuckSite.Wafer)
+        assert prober.get_chuck_site_status(ChuckSite.Wafer)[1]
+        prober.move_chuck_site(ChuckSite.Wafer)
+        assert prober.move_chuck_separation() == pytest.approx(contact - gap)
+        home = prober.move_chuck_xy(XyReference.Home, 0, 0)
+        assert prober.move_chuck_xy(XyReference.Home, 1000, 0)[0] == pytest.approx(home[0] + 1000)
+        assert prober.move_chuck_contact() == pytest.approx(contact + overtravel)
+        assert bench.physics.in_contact
+        if version == "sentio":
+            prober.chuck.move_z(ZReference.Separation, 0)
+            assert prober.chuck.move_xy(XyReference.Zero, 60000, 90000)[:2] == pytest.approx((60000, 90000))
+            assert prober.chuck.get_xy(XyReference.Zero)[:2] == pytest.approx((60000, 90000))
+            assert prober.chuck.get_z(ZReference.Zero)[0] == pytest.approx(contact - gap)
+        with pytest.raises(ProberException):
+            prober.move_chuck_xy(XyReference.Zero, 1e7, 0)
+    finally:
+        prober.comm.disconnect()

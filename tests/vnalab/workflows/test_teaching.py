@@ -1,0 +1,63 @@
+import re
+
+import pytest
+
+import vnalab
+from tests.helpers import calibrate, device_error, edit
+from vnalab.bench.settings import read_bench
+from vnalab.simulators.surfaces import SURFACES
+from vnalab.workflows.teaching import teaching
+
+
+def forget_the_site(bench):
+    text = bench.bench_file.read_text()
+    bench.bench_file.write_text(re.sub(r"\[sites\.calibration\]\n(.+\n)+", "", text))
+
+
+def test_an_untaught_site_is_taught_at_the_terminal(bench, cli):
+    forget_the_site(bench)
+    edit(
+        bench.kit_file, '[devices.amplifier]\nposition = ["14 mm"', '[devices.amplifier]\nposition = ["99 mm"'
+    )
+    row = bench.physics.structures["amplifier"].position[1]
+    steps = [
+        *("x 19 mm", "y -134 mm", "touch", "z 5 mm", *["z 500 um"] * 10, "contact", "here short", "z 100 um"),
+        *("x 14 mm", "y 73.3 um", "touch", "here " + list(bench.physics.structures)[20]),
+        *(f"x {-row * 5.236:.4f} mm", f"y {row * 1e3} mm", "place amplifier", "save"),
+    ]
+    output = cli("teach", "--bench", bench.bench_file, "--kit", bench.kit_file, typed="\n".join(steps) + "\n")
+    for refusal in ("No contact height is marked", "Rise by at most", "beyond the contact height"):
+        assert refusal in output
+    site, truth = read_bench(bench.bench_file).site("calibration"), SURFACES["calibration"]
+    assert (*site.origin, site.contact_height) == pytest.approx((*truth.origin, truth.height), abs=2e-6)
+    assert site.rotation == pytest.approx(truth.rotation, abs=0.01)
+    assert "# the analyzer's port" in bench.bench_file.read_text()
+    assert device_error(bench, calibrate(bench, "lrm")) < 1e-9
+
+
+def test_sideways_jogs_lower_the_chuck_before_any_height_is_marked(bench):
+    with teaching(bench.bench_file, "calibration") as lesson:
+        lesson.teacher.go_to((0.0, 0.0))
+        for _ in range(10):
+            lesson.teacher.rise(500e-6)
+        assert bench.physics.in_contact
+        lesson.teacher.jog(1e-4, 0)
+        assert bench.physics.position[2] == pytest.approx(-9e-3, abs=5e-6)
+
+
+@pytest.mark.parametrize(("dx", "words"), [(-5e-3, "prober.signs"), (4e-3, "which structure")])
+def test_marks_that_contradict_each_other(start_bench, dx, words):
+    with teaching(start_bench(prober="velox").bench_file, "wafer") as lesson:
+        lesson.teacher.mark((0.0, 0.0))
+        lesson.teacher.touch()
+        lesson.teacher.jog(dx, 0)
+        with pytest.raises(vnalab.InputError, match=words):
+            lesson.teacher.mark((5e-3, 0.0))
+
+
+def test_quitting_writes_nothing(bench, cli):
+    before = bench.bench_file.read_bytes()
+    assert "Nothing was written" in cli(
+        "teach", "--bench", bench.bench_file, typed="here origin\nq\n", status=130
+    )
+    assert bench.bench_file.read_bytes() == before
