@@ -28,7 +28,7 @@ _OUR_TRACE = re.compile(r"vnalab\d+_\w+", re.IGNORECASE)
 _SWEEP_TIME_MARGIN = 3
 # R&S reads 9.91e37 for a point that it has not measured.
 _NOT_A_MEASUREMENT = 1e30
-# What a PNA reads for a ratio of two ports that share a receiver.
+# What a PNA reads for such a point, and for a ratio of two ports that share a receiver.
 _INVALID_RATIO = 1e-10
 
 Result = TypeVar("Result")
@@ -67,6 +67,9 @@ class ScpiAnalyzer(ABC):
         self.ports = settings.ports
         self.traces: list[Trace] = []
         self.shares_receivers = False
+        # Run whenever the channel is built. It returns the queries that show whether it still holds.
+        self.set_up_test_set: Callable[[], list[str]] = list
+        self._test_set_queries: list[str] = []
         self.channel = 0
         self.bulk_reads: bool | None = None
         self._bulk_length = 0
@@ -199,6 +202,7 @@ class ScpiAnalyzer(ABC):
         ]
         self._create_channel()
         self._set_sweep(self._sweep)
+        self._test_set_queries = self.set_up_test_set()
         stimulus = self._read_stimulus()
         self._check_stimulus(self._sweep, stimulus)
         self._stimulus = self._stimulus or stimulus
@@ -250,6 +254,7 @@ class ScpiAnalyzer(ABC):
             *(f"{header}?" for header in self._power_headers()),
             "OUTP?",
             *self._state_queries(),
+            *self._test_set_queries,
         ]
 
     def _read_state(self) -> list[str]:
@@ -275,9 +280,9 @@ class ScpiAnalyzer(ABC):
             raise InstrumentError(
                 f"{name} returned points that are not numbers. Check its source and receivers."
             )
-        if (np.abs(data - _INVALID_RATIO).max(axis=1) < 1e-3 * _INVALID_RATIO).any():
+        if (np.abs(data - _INVALID_RATIO) < 1e-5 * _INVALID_RATIO).any():
             raise InstrumentError(
-                f"{name} cannot measure a wave that is needed: it reads -200 dB. Check vna.ports."
+                f"{name} has not measured a wave that is needed: it reads -200 dB. Check vna.ports."
             )
         size = len(self.ports)
         a, b = np.zeros((2, size, size, len(frequency)), complex)

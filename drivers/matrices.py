@@ -42,12 +42,14 @@ class SwitchedAnalyzer:
             self._connect = partial(_connect_by_scpi, self._controller, self._settings)
         elif self._settings.driver == "keysight-mult" and isinstance(analyzer, Pna):
             self._connect = partial(_connect_keysight, analyzer, self._settings)
+            analyzer.set_up_test_set = partial(_load_keysight_test_set, analyzer, self._settings)
         elif (
             self._settings.driver == "rs-matrix"
             and isinstance(analyzer, Zva)
             and analyzer.family.can_have_matrix
         ):
             analyzer.matrix_ports, analyzer.ports, self._ends = bench.vna.ports, bench.vna.ports[:2], (1, 2)
+            analyzer.set_up_test_set = partial(_pin_routes, analyzer)
             self._connect = lambda joins: analyzer.point_at(
                 tuple(bench.vna.ports[joins[end]] for end in (1, 2))
             )
@@ -57,17 +59,13 @@ class SwitchedAnalyzer:
             )
 
     def configure(self, sweep: Sweep) -> Stimulus:
-        stimulus = self._analyzer.configure(sweep)
-        if self._settings.driver == "keysight-mult":
-            _load_keysight_test_set(self._analyzer, self._settings)
-        return stimulus
+        return self._analyzer.configure(sweep)
 
     def acquire(self) -> Waves:
         if self._settings.couplers == "test-ports":
             return self._assemble_waves()
-        routes = self._routes or (self._ends,)
         a, b = [], []
-        for path, route in zip(paths_of(self._ports), routes, strict=True):
+        for path, route in zip(paths_of(self._ports), self._routes or (), strict=True):
             waves = self._sweep(dict(zip(route, path, strict=True)))
             order = slice(None, None, 1 if route == self._ends else -1)
             a.append(waves.a[:, order, order])
@@ -114,22 +112,26 @@ def _connect_by_scpi(controller: Scpi, settings: MatrixSettings, joins: Mapping[
     commands = [settings.ports[port][end] for end, port in joins.items()]
     controller.command("*CLS", *([settings.reset] if settings.reset else []), *commands)
     controller.number("*OPC?")
-    for command in commands:
+    # Only a multiplexer opens its old channel by itself, so the other ports' relays are asked about too.
+    others = {port[end] for end in joins for port in settings.ports if end in port} - set(commands)
+    for command in (*commands, *sorted(others)):
         if closing := re.fullmatch(r"(?i)(:?ROUTe?:CLOSe?)\s+(\(@[\d,: ]+\))", command):
-            states = controller.query(f"{closing[1]}? {closing[2]}")
-            if {state.strip(" +") for state in states.split(",")} != {"1"}:
+            states = {
+                state.strip(" +") for state in controller.query(f"{closing[1]}? {closing[2]}").split(",")
+            }
+            if (states == {"1"}) != (command in commands):
+                fault = "are open" if command in commands else "are still closed"
                 raise InstrumentError(
-                    f"{controller.link.name} did not carry out {command}. Check test_set.ports."
+                    f"{controller.link.name}: the relays {closing[2]} {fault}. Check test_set.ports and test_set.reset."
                 )
 
 
-def _load_keysight_test_set(analyzer: ScpiAnalyzer, settings: MatrixSettings) -> None:
+def _load_keysight_test_set(analyzer: ScpiAnalyzer, settings: MatrixSettings) -> list[str]:
     scpi = analyzer.scpi
     if settings.model not in (models := scpi.strings("SENS:MULT:CAT?")):
         raise InputError(f"test_set.model: the analyzer knows only {', '.join(models)}. Choose one of those.")
-    scpi.command(f"SENS:MULT1:TYPE '{settings.model}'")
-    if not str(settings.model).startswith("E509"):
-        scpi.command(f"SENS:MULT1:ADDR {settings.address}")
+    address = "" if str(settings.model).startswith("E509") else f";:SENS:MULT1:ADDR {settings.address}"
+    scpi.command(f"SENS:MULT1:TYPE '{settings.model}'{address}")
     for end in analyzer.ports:
         labels = scpi.strings(f"SENS:MULT1:PORT{end}:CAT?")
         if wrong := [port[end] for port in settings.ports if end in port and port[end] not in labels]:
@@ -137,6 +139,12 @@ def _load_keysight_test_set(analyzer: ScpiAnalyzer, settings: MatrixSettings) ->
                 f"test_set.ports: analyzer port {end} has no '{wrong[0]}', only {', '.join(labels)}."
             )
     analyzer.borrow("SENS:MULT1:STAT", "ON")
+    return ["SENS:MULT1:STAT?"]
+
+
+def _pin_routes(analyzer: ScpiAnalyzer) -> list[str]:
+    analyzer.borrow("SYST:SMAT:OPT", "PREC")
+    return ["SYST:SMAT:OPT?"]
 
 
 def _connect_keysight(analyzer: Pna, settings: MatrixSettings, joins: Mapping[int, int]) -> None:

@@ -76,6 +76,8 @@ class Pna(ScpiAnalyzer):
         self.scpi.command(
             *self._range_commands(sweep),
             f"{sense}:SWE:GEN STEP",
+            # A multiport test set needs time to switch.
+            *([f"{sense}:SWE:DWEL 5e-6"] if self.shares_receivers else []),
             f"{sense}:COUP ALL",
             f"{sense}:BWID {sweep.if_bandwidth!r}",
             *(f"{header} {sweep.power!r}" for header in self._power_headers()),

@@ -5,7 +5,7 @@ import re
 from vnalab.bench.instruments import Heights, Position
 from vnalab.bench.settings import ProberSettings, Site
 from vnalab.drivers.links import Links
-from vnalab.drivers.station import MICROMETRE, ProbeStation, open_station_link
+from vnalab.drivers.station import MICROMETRE, ProbeStation, Refused, open_station_link
 from vnalab.errors import InputError, InstrumentError
 
 _SITES = ("Wafer", "AuxRight", "AuxLeft", "AuxRight2", "AuxLeft2")
@@ -67,10 +67,15 @@ class Sentio(ProbeStation):
         self._send(f"move_chuck_site {site}", self.move_timeout)
 
     def _separate(self) -> None:
-        self._send("move_chuck_separation", self.move_timeout)
+        self._send(
+            "chuck:move_z Separation,0" if self._has_chuck_group else "move_chuck_separation",
+            self.move_timeout,
+        )
 
     def _contact(self) -> None:
-        self._send("move_chuck_contact", self.move_timeout)
+        self._send(
+            "chuck:move_z Contact,0" if self._has_chuck_group else "move_chuck_contact", self.move_timeout
+        )
 
     def _stop(self) -> None:
         """SENTIO has no command that stops a move."""
@@ -87,7 +92,7 @@ class Sentio(ProbeStation):
             raise self.garbled(command, reply)
         # The higher bits are status, such as the end of a route, and no error.
         if code := int(parts[1]) & _ERROR_BITS:
-            raise InstrumentError(
+            raise Refused(
                 f"{self.link.name} refused '{command}' with error {code} ({parts[2]:.100}). Check the station."
             )
         return [field.strip() for field in parts[2].split(",")]

@@ -9,6 +9,7 @@ from functools import partial
 from typing import TypeVar
 
 from vnalab.bench.instruments import Check, Heights, NoContactHeight, Position, attempt
+from vnalab.bench.interrupts import uninterrupted
 from vnalab.bench.settings import ProberSettings, Site
 from vnalab.drivers.links import Link, LinkFault, Links
 from vnalab.errors import InputError, InstrumentError
@@ -20,6 +21,10 @@ _MOVE_TIMEOUTS = 6
 _POLL_INTERVAL = 0.05
 
 Reply = TypeVar("Reply")
+
+
+class Refused(InstrumentError):
+    """The station answered, with an error."""
 
 
 def open_station_link(settings: ProberSettings, links: Links, port: int) -> Link:
@@ -44,15 +49,16 @@ class ProbeStation(ABC):
         self._selected: str | None = None
 
     def start(self) -> None:
-        self.halt()
-        self._require_ready()
-        separation = self._heights(self._active_site()).separation
-        if self.position().z > separation + self.resolution:
-            self._separate()
+        with uninterrupted():
+            self.halt()
+            self._require_ready()
+            separation = self._heights(self._active_site()).separation
             if self.position().z > separation + self.resolution:
-                raise InstrumentError(
-                    f"The station at {self.link.name} did not separate. Check it for faults."
-                )
+                self._separate()
+                if self.position().z > separation + self.resolution:
+                    raise InstrumentError(
+                        f"The station at {self.link.name} did not separate. Check it for faults."
+                    )
 
     def heights(self, site: Site) -> Heights | None:
         return self._heights(self._name_of(site))
@@ -73,7 +79,8 @@ class ProbeStation(ABC):
 
     def halt(self) -> None:
         """Wait until the chuck stands still. Encoders keep the position, so it stays trustworthy."""
-        self._stop()
+        with suppress(Refused):
+            self._stop()
         earlier = self.position()
         for _ in range(math.ceil(self.move_timeout / _POLL_INTERVAL)):
             time.sleep(_POLL_INTERVAL)

@@ -5,7 +5,7 @@ import re
 from vnalab.bench.instruments import Heights, Position
 from vnalab.bench.settings import ProberSettings, Site
 from vnalab.drivers.links import Links
-from vnalab.drivers.station import MICROMETRE, ProbeStation, open_station_link
+from vnalab.drivers.station import MICROMETRE, ProbeStation, Refused, open_station_link
 from vnalab.errors import InputError, InstrumentError
 
 _XYZ = 7
@@ -60,8 +60,12 @@ class Velox(ProbeStation):
         if site == "0" and self._active_site() == "0":
             contact, overtravel, _, gap = self._query("ReadChuckHeights Y", 4)
         else:
-            _, contact, overtravel, _, gap = self._query(f"ReadAuxHeights {site} Y", 5)
-        if contact < 0:
+            try:
+                _, contact, overtravel, _, gap = self._query(f"ReadAuxHeights {site} Y", 5)
+            except Refused:
+                # Nor is it documented that the wafer can be asked for like this. A site change is safe without.
+                raise self.no_contact_height(site) from None
+        if contact <= 0:
             raise self.no_contact_height(site)
         return Heights(contact * MICROMETRE, (contact - gap) * MICROMETRE, overtravel * MICROMETRE)
 
@@ -92,7 +96,7 @@ class Velox(ProbeStation):
         if not (parts := _REPLY.fullmatch(reply)) or (self._framed and parts[1] != str(request)):
             raise self.garbled(command, reply)
         if int(parts[2]):
-            raise InstrumentError(
+            raise Refused(
                 f"{self.link.name} refused '{command}' with error {parts[2]} ({parts[3] or '':.100}). Check "
                 "the station."
             )

@@ -136,7 +136,6 @@ class Zva(ScpiAnalyzer):
             f"{segment}:SWE:POIN {points}",
             f"{segment}:BWID {self._sweep.if_bandwidth!r}",
             f"{segment}:POW {self._sweep.power!r}",
-            f"{segment} ON",
         ]
 
     def _read_sweep_time(self, sweep: Sweep) -> float:
@@ -158,6 +157,7 @@ class Zva(ScpiAnalyzer):
             f"INIT{self.channel}:CONT?",
             f"{sense}:SWE:COUN?",
             f"{sense}:CORR:EWAV?",
+            *(f"{sense}:{command.split()[0]}?" for command in self.family.set_up),
         ]
 
     def _bulk_spans_channels(self) -> bool:

@@ -28,6 +28,7 @@ class SimulatedAnalyzer(ScpiInstrument):
 
     max_points: ClassVar[int]
     unmeasured: ClassVar[complex]
+    segments_start_on: ClassVar[bool] = False
     nothing_selected: ClassVar[tuple[int, str]]
 
     def __init__(self, front: DirectPorts, maker: str, model: str, firmware: str, realtime: bool) -> None:
@@ -109,8 +110,9 @@ class SimulatedAnalyzer(ScpiInstrument):
         if not self._realtime:
             finish()
             return
-        remaining = channel.sweep_time * channel.driving_ports * sweeps - (time.monotonic() - began)
-        self._running = threading.Timer(remaining, finish)
+        duration = channel.sweep_time * channel.driving_ports * sweeps
+        self.bench.log_work("sweep", duration)
+        self._running = threading.Timer(duration - (time.monotonic() - began), finish)
         self._running.daemon = True
         self._running.start()
 
@@ -238,6 +240,7 @@ class SimulatedAnalyzer(ScpiInstrument):
         self.on("SENSe#:SEGMent#:ADD", self._add_segment)
         self.on("SENSe#:SEGMent:DELete:ALL", self._delete_segments)
         self.setting("SENSe#:SWEep:TYPE", self._stimulus, "sweep_type", self._sweep_type)
+        self.on("SENSe#:SWEep:DWELl", lambda r: self.channel(r).settings.update(dwell=r.word()))
         self.on("SENSe#:SWEep:TIME", lambda r: self.channel(r).settings.update(time=r.word()))
         self.on("SENSe#:FREQuency:SPAN?", lambda r: self.channel(r).stop - self.channel(r).start)
         self.on("SENSe#:FREQuency:CENTer?", lambda r: (self.channel(r).stop + self.channel(r).start) / 2)
@@ -302,7 +305,7 @@ class SimulatedAnalyzer(ScpiInstrument):
         if request.suffixes[1] != len(segments) + 1:
             raise ScpiError(-114)
         edge = segments[-1].stop if segments else LOWEST
-        segments.append(Segment(edge, edge))
+        segments.append(Segment(edge, edge, on=self.segments_start_on))
 
     def _delete_segments(self, request: Request) -> None:
         channel = self.channel(request)

@@ -28,6 +28,7 @@ from vnalab.simulators.test_sets import (
 )
 from vnalab.simulators.velox import SimulatedVelox
 from vnalab.simulators.vxi11 import serve_vxi11
+from vnalab.simulators.wafer import MOST_DIES, Wafer
 from vnalab.simulators.zva import SimulatedZva
 
 ANALYZERS = ("pna-x", "pna-old", "zva", "znb", "zna")
@@ -47,13 +48,14 @@ _TEST_SETS = {
     "scpi-matrix": ANALYZERS,
     "scpi-couplers": ANALYZERS,
 }
+_DRIFT = 4e-18
 _PER_PATH = ("keysight-mult", "rs-matrix", "scpi-matrix")
 
 
 class SimulatedBench:
-    """Serves until it is closed, and writes `kit.toml` and, last, `bench.toml` into `folder`.
+    """Serves until it is closed, and writes `kit.toml`, `wafer.toml` and, last, `bench.toml` into `folder`.
 
-    Public are the files, `place`, `truth`, `inject`, `damage` and `close`.
+    Public are the files, `place`, `truth`, `die_truth`, `inject`, `damage` and `close`.
     """
 
     def __init__(
@@ -64,10 +66,12 @@ class SimulatedBench:
         prober: str = "grbl",
         transport: str = "socket",
         ports: int = 2,
+        dies: int = 37,
         test_set: str | None = None,
         seed: int = 0,
         noise: bool = True,
         coupling: float = 0.0,
+        drift: float | None = None,
         realtime: bool = False,
         faults: Iterable[tuple[str, str, int]] = (),
     ) -> None:
@@ -81,11 +85,20 @@ class SimulatedBench:
         prober, transport = _choice("prober", prober, PROBERS), _choice("transport", transport, _TRANSPORTS)
         if ports not in (2, 4, 6, 8) or (ports == 2 and test_set != "none"):
             raise InputError("The simulated bench has 2, 4, 6 or 8 ports, and a test set needs 4 or more.")
+        if not 1 <= dies <= MOST_DIES:
+            raise InputError(f"The simulated wafer has 1 to {MOST_DIES} dies.")
         self.kit_file, self.bench_file = Path(folder, "kit.toml"), Path(folder, "bench.toml")
+        self.wafer_file = Path(folder, "wafer.toml")
         _refuse_to_overwrite(self.kit_file, templates.MARK)
+        _refuse_to_overwrite(self.wafer_file, templates.MARK)
         _refuse_to_overwrite(self.bench_file, templates.MARK, HOST)
 
         self.physics = physics = PhysicalBench(seed, noise, coupling, ports)
+        self.wafer = Wafer(dies, ports, seed)
+        physics.on_wafer, physics.drift = (
+            self.wafer.structures_near,
+            _DRIFT * noise if drift is None else drift,
+        )
         if test_set in _PER_PATH:
             physics.finger_coupling = 0.0  # No calibration could remove it behind a plain matrix.
         with ExitStack() as self._cleanup:
@@ -107,6 +120,7 @@ class SimulatedBench:
                 else multiport_substrate.method_tables(ports, test_set in _PER_PATH)
             )
             turned = multiport_substrate.turned_standards(physics.structures)
+            write_atomically(self.wafer_file, templates.wafer_file(self.wafer, ports, prober != "manual"))
             write_atomically(self.kit_file, templates.kit_file(physics.structures, turned, methods))
             write_atomically(
                 self.bench_file,
@@ -136,6 +150,10 @@ class SimulatedBench:
     def truth(self, name: str, frequency: Array) -> Array:
         """A structure's true S-parameters, [frequency, port, port]."""
         return self.physics.truth(_choice("structure", name, self.physics.structures), frequency)
+
+    def die_truth(self, col: int, row: int, frequency: Array, subsite: str = "device") -> Array:
+        """The same for a die of the wafer, pads included."""
+        return self.wafer.circuit(col, row, subsite)(frequency)
 
     def inject(self, instrument: str, fault: str, after: int = 0) -> None:
         """Let a fault strike the "vna" or the "prober" once, after so many more messages to it."""

@@ -22,7 +22,7 @@ BANNER = "Grbl 1.1h ['$' for help]"
 BACKLASH_MM = 0.03
 BOOT_TIME = 0.05
 
-_TICK = 0.002
+_TICK = 0.001
 _DEFAULT_SETTINGS = {
     1: 255,
     3: 0,
@@ -316,22 +316,30 @@ class GrblController:
             self._when_still = lambda: None
             return
         fastest = self._per_axis(110)[list(axes)].min()
-        self._moves.append(_Move(target, (fastest if self._rapid else min(self._feed, fastest)) / 60))
+        speed, start = (
+            (fastest if self._rapid else min(self._feed, fastest)) / 60,
+            self._moves[-1].target if self._moves else self.believed,
+        )
+        self._bench.log_work("move", float(np.linalg.norm(target - start)) / speed * self._realtime)
+        self._moves.append(_Move(target, speed))
 
     def _run(self) -> None:
+        started = None
         with self._changed:
             while self._running:
                 busy = (self._moves or self._when_still) and self._state != "Hold:0" and not self._deaf
                 if not busy:
+                    started = None
                     self._changed.wait()
                     continue
                 self.faults.apply_effects()
-                started = time.monotonic()
+                started = started or time.monotonic()
                 # Even without real time a move is not over at once, unless something waits for it.
                 if self._realtime or not self._when_still:
                     self._changed.wait(_TICK)
+                elapsed, started = time.monotonic() - started, time.monotonic()
                 if self._state != "Hold:0" and not self._deaf:
-                    self._advance(time.monotonic() - started if self._realtime else math.inf)
+                    self._advance(elapsed if self._realtime else math.inf)
 
     def _advance(self, seconds: float) -> None:
         while self._moves and seconds > 0:

@@ -5,6 +5,8 @@ What the analyzer sees depends on where the chuck really is, not on where its co
 
 import math
 import threading
+import time
+from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -50,6 +52,7 @@ class PhysicalBench:
     `finger_coupling` is that between neighbouring fingers of one probe, and is fixed.
     `contact_scatter` scales how much a touchdown's position and resistance vary.
     `drift` is the delay that each cable gains per touchdown.
+    `work` holds the latest sweeps and moves in real time, each with its start and its nominal duration.
     """
 
     def __init__(self, seed: int = 0, noise: bool = True, coupling: float = 0.0, ports: int = 2) -> None:
@@ -66,6 +69,7 @@ class PhysicalBench:
         self.damage: list[str] = []
         self.on_damage: Callable[[str], None] = lambda message: None
         self.touchdowns = 0
+        self.work: deque[tuple[str, float, float]] = deque(maxlen=10_000)
         self.position: XYZ = (-31e-3, -128e-3, -6.5e-3)
         self.lock = threading.RLock()
         self.hardware, self._contacts, self.random = np.random.default_rng(seed).spawn(3)
@@ -81,6 +85,10 @@ class PhysicalBench:
     @property
     def in_contact(self) -> bool:
         return self._surface_touched(self.position) is not None
+
+    def log_work(self, kind: str, seconds: float) -> None:
+        if seconds:
+            self.work.append((kind, time.monotonic(), seconds))
 
     def move_chuck(self, target: XYZ) -> None:
         """Move in a straight line."""

@@ -56,8 +56,8 @@ class Station:
         self._breakdown: str | None = None
         self.faults = Faults(
             {
-                "stage-alarm": lambda: setattr(self, "_breakdown", "alarm"),
-                "reset-in-motion": lambda: setattr(self, "_breakdown", "reset"),
+                "stage-alarm": lambda: self._break_down("alarm"),
+                "reset-in-motion": lambda: self._break_down("reset"),
                 "lost-position": self._nudge,
             }
         )
@@ -98,6 +98,8 @@ class Station:
             raise Refused("range", "Position out of range")
         start, end = np.array(self.bench.position), np.array(target) * 1e-6 + ZERO
         end = np.where(np.abs(end - start) < 1e-10, start, end)
+        self._breakdown = ""
+        self.faults.apply_effects()
         breakdown, self._breakdown = self._breakdown, None
         if breakdown:
             end = (start + end) / 2
@@ -105,20 +107,28 @@ class Station:
             float((np.abs(end - start) * 1e6 / _SPEEDS).max()) * self._realtime,
             time.monotonic(),
         )
-        while (elapsed := time.monotonic() - began) < duration - _TICK:
+        self.bench.log_work("move", duration)
+        while (elapsed := time.monotonic() - began) < duration:
             self.bench.move_chuck(tuple(start + (end - start) * elapsed / duration))
-            time.sleep(_TICK)
+            time.sleep(min(_TICK, duration - elapsed))
         self.bench.move_chuck(tuple(end))
         if breakdown == "reset":
             raise ConnectionResetError
         if breakdown:
             raise Refused("alarm", "Axis error")
 
+    def _break_down(self, how: str) -> bool:
+        """Only as a move begins."""
+        if starting := self._breakdown == "":
+            self._breakdown = how
+        return starting
+
     def _nudge(self) -> bool:
         """Somebody at the joystick, which the station's own interlock allows only while separated."""
         with self.lock:
             x, y, z = self.bench.position
-            if self.site.contact is None or self.position[2] > self.height("separation") + 1:
+            moving = self._breakdown is not None
+            if moving or self.site.contact is None or self.position[2] > self.height("separation") + 1:
                 return False
             self.bench.move_chuck((x + math.copysign(0.3e-3, -75e-3 - x), y, z))
             return True

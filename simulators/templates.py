@@ -8,6 +8,7 @@ from vnalab.simulators.pna import TEST_SET_MODEL
 from vnalab.simulators.sentio import SITE_NAMES
 from vnalab.simulators.substrate import Structure, micrometres
 from vnalab.simulators.surfaces import SIGNS, Surface
+from vnalab.simulators.wafer import DIAMETER, EDGE_EXCLUSION, SUBSITES, Wafer
 
 MARK = "# Written by vnalab sim, which overwrites it at each start."
 
@@ -71,6 +72,66 @@ if_bandwidth = "100 Hz"
 power = "-10 dBm"
 averages = 1
 {rest}"""
+
+
+def wafer_file(wafer: Wafer, ports: int, motorised: bool) -> str:
+    parameter, frequency = (f"S{ports // 2 + 1}1", "10 GHz")
+    drift = f"""
+[drift]
+kit = "kit.toml"
+monitor = "{"thru" if ports == 2 else "thrus_shift0"}"
+every = 100             # dies; or interval = "15 min"
+limit = 0.05            # the largest change of the monitor's S-parameters
+action = "recalibrate"  # or "pause"
+affected = "remeasure"  # or "mark": the dies since the last good check
+"""
+    return f"""{MARK} Copy it as a template.
+version = 1
+name = "Simulated wafer"
+site = "wafer"  # its origin is where port 1's probe lands on die (0, 0)
+diameter = "{_millimetres(DIAMETER)}"
+edge_exclusion = "{_millimetres(EDGE_EXCLUSION)}"
+pitch = {_value(_millimetres(wafer.pitch, wafer.pitch))}
+spacing = "{micrometres(wafer.spacing)}"  # between the probes
+notch = "down"     # seen from above, on the chuck
+columns = "right"  # the ways in which col and row count up
+rows = "up"
+
+[select]
+nearest = {wafer.dies}  # to the centre
+
+[subsites.device]
+offset = ["0 um", "0 um"]
+
+# To take the pads off each device, measure its dummies too:
+# [subsites.open]
+# offset = ["0 um", "{micrometres(SUBSITES["open"])}"]
+# [subsites.short]
+# offset = ["0 um", "{micrometres(SUBSITES["short"])}"]
+# [deembedding]
+# open = "open"
+# short = "short"
+
+[figures.gain]
+type = "db"
+parameter = "{parameter}"
+frequency = "{frequency}"
+min = "4.5 dB"
+
+[figures.input_capacitance]
+type = "capacitance"
+parameter = "Y11"
+frequency = "{frequency}"
+
+[figures.ft]
+type = "ft"
+parameter = "{parameter}"
+frequency = "{frequency}"
+
+[contact]
+retries = 2
+failures_in_a_row = 3
+{drift * motorised}"""
 
 
 def matrix_section(kind: str, ports: int, resource: str) -> str:

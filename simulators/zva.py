@@ -27,6 +27,7 @@ _HOME, _POOL = "C:\\Rohde&Schwarz\\Nwa", "\\Calibration\\Data"
 class SimulatedZva(SimulatedAnalyzer):
     quote = "'"
     max_points = 60001
+    segments_start_on = True
     unmeasured = 9.91e37 + 9.91e37j
     nothing_selected = (-221, "Settings conflict")
 
@@ -34,7 +35,7 @@ class SimulatedZva(SimulatedAnalyzer):
         maker, model, firmware = _IDENTITIES[family]
         self._is_zva = family == "zva"
         super().__init__(front, maker, f"{model}-{front.own_ports}Port", firmware, realtime)
-        self.scope, self.directory, self.terminator = "ALL", _HOME, "LFE"
+        self.scope, self.directory, self.terminator, self.routing = "ALL", _HOME, "LFE", "SPE"
         self._add_system_commands()
         self._add_trace_commands()
         self._add_sweep_commands()
@@ -47,7 +48,7 @@ class SimulatedZva(SimulatedAnalyzer):
         return f"{error.text};{header}\n"
 
     def _own_settings(self) -> tuple[str, ...]:
-        return ("scope", "directory", "terminator", "active_channel")
+        return ("scope", "directory", "terminator", "routing", "active_channel")
 
     def _new_channel(self) -> Channel:
         shared = self._is_zva and self.channels
@@ -83,6 +84,10 @@ class SimulatedZva(SimulatedAnalyzer):
         )
         if not self._is_zva:
             self.on("INSTrument:TPORt:COUNt?", lambda _: self.front.ports)
+            policies = ("SPEed", "PRECision")
+            self.setting(
+                "SYSTem:SMATrix:OPTimization", lambda _: self, "routing", lambda r: r.choice(0, *policies)
+            )
 
     def _add_trace_commands(self) -> None:
         self.on("CALCulate#:PARameter:SDEFine", self._define)

@@ -44,8 +44,8 @@ def start_command(*arguments):
     )
 
 
-def wait_until(condition, seconds=60):
+def wait_until(condition, seconds=60, pause=0.002):
     deadline = time.monotonic() + seconds
     while not condition():
         assert time.monotonic() < deadline, "the condition never came true"
-        time.sleep(0.002)
+        time.sleep(pause)

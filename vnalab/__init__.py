@@ -17,18 +17,20 @@ if TYPE_CHECKING:
     from vnalab.sequencer.events import Event as Event
     from vnalab.sequencer.operator import Answer as Answer, Operator as Operator, Prompt as Prompt
     from vnalab.workflows.doctor import doctor as doctor
-    from vnalab.workflows.guided import calibrate as calibrate, dry_run as dry_run, resume as resume
+    from vnalab.workflows.exporting import export as export
+    from vnalab.workflows.guided import calibrate as calibrate, dry_run as dry_run
+    from vnalab.workflows.mapping import dry_run_map as dry_run_map, map_wafer as map_wafer
     from vnalab.workflows.measuring import measure as measure
     from vnalab.workflows.offline import (
         apply_to_files as apply_to_files,
         compare as compare,
-        export as export,
         import_kit as import_kit,
         load_calibration as load_calibration,
         read_job as read_job,
         solve as solve,
     )
     from vnalab.workflows.planning import plan as plan
+    from vnalab.workflows.resuming import resume as resume
     from vnalab.workflows.uploading import upload as upload
 
 # Imported on first use, so that `vnalab --help` does not wait for numpy and scikit-rf.
@@ -40,18 +42,20 @@ _MODULES = {
     "sequencer.events": ("Event",),
     "sequencer.operator": ("Answer", "Operator", "Prompt"),
     "workflows.doctor": ("doctor",),
-    "workflows.guided": ("calibrate", "dry_run", "resume"),
+    "workflows.exporting": ("export",),
+    "workflows.guided": ("calibrate", "dry_run"),
+    "workflows.mapping": ("dry_run_map", "map_wafer"),
     "workflows.measuring": ("measure",),
     "workflows.offline": (
         "apply_to_files",
         "compare",
-        "export",
         "import_kit",
         "load_calibration",
         "read_job",
         "solve",
     ),
     "workflows.planning": ("plan",),
+    "workflows.resuming": ("resume",),
     "workflows.uploading": ("upload",),
 }
 

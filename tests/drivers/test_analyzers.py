@@ -116,3 +116,20 @@ def test_an_unknown_model(bench):
 def test_a_second_process_cannot_take_the_bench(bench):
     with opened(bench), pytest.raises(vnalab.InstrumentError, match="in use by another"):
         calibrate(bench)
+
+
+@pytest.mark.parametrize(
+    ("options", "meddling"),
+    [
+        ({"vna": "zva"}, b"SENS2:CORR:FACT ON"),
+        ({"ports": 4, "test_set": "keysight-mult"}, b"SENS:MULT1:STAT OFF"),
+    ],
+    ids=str,
+)
+def test_a_setting_that_is_changed_between_sweeps_is_put_back(start_bench, options, meddling):
+    bench = start_bench(**options)
+    bench.place(list(bench.physics.structures)[3])
+    with opened(bench) as (analyzer, _):
+        first = analyzer.acquire()
+        bench.analyzer.execute(meddling)
+        np.testing.assert_allclose(analyzer.acquire().b, first.b, atol=1e-12)

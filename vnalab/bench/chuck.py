@@ -21,6 +21,7 @@ _UNCONFIRMED = "SEPARATION IS NOT CONFIRMED. Look at the chuck, and lower it bef
 
 class Chuck:
     def __init__(self, prober: Prober, bench: Bench) -> None:
+        self.touchdowns = 0
         self._prober = prober
         self._bench = bench
         self._up = bench.stage.signs.z
@@ -28,6 +29,7 @@ class Chuck:
         self._heights: Heights | None = None
         self._clear_height: float | None = None
         self._expected: Position | None = None
+        self._parked = 0.0
         self._extra_gap: dict[str, float] = {}
         self._trusted = False
 
@@ -74,6 +76,7 @@ class Chuck:
         self._expected = None
         if self._above(self._clear_height, z):
             self._prober.move_z(self._clear_height)
+        self.touchdowns += 1
         self._prober.contact(heights)
         reached = self._prober.position()
         # The station may or may not be set to add its overtravel.
@@ -86,8 +89,8 @@ class Chuck:
         self._site = None
 
     def teach_on(self, site: str) -> Heights | None:
-        """Begin to teach a site. Unless the station keeps its heights, the chuck travels where it is parked."""
-        if self._bench.site(site).station_site is not None:
+        """Begin to teach a site. Returns its heights if the station keeps them; ours are never trusted here."""
+        if self._prober.heights(self._bench.site(site)) is not None:
             self._change_site(site)
         return self._heights
 
@@ -101,16 +104,26 @@ class Chuck:
         require_within_travel(self._bench, "z", z, "that height")
         here = self.confirm_unmoved()
         self._expected = None
-        self._prober.move_z(z)
+        if self._above(z, here.z):
+            self._prober.contact(Heights(z, here.z))
+        else:
+            self._prober.move_z(z)
         self._confirm(here._replace(z=z))
 
-    def lowest_separation(self, *heights: float) -> float:
-        """The height that clears these, and every site whose heights are known."""
-        known = list(heights)
+    def known_heights(self) -> dict[str, Heights]:
+        known = {}
         for name in self._bench.sites:
             with suppress(InputError, NoContactHeight):
-                known.append(self._heights_of(name).separation)
-        return min(known, key=lambda z: self._up * z)
+                known[name] = self._heights_of(name)
+        return known
+
+    def lowest_separation(self, *heights: float) -> float:
+        """The height that clears these and every site. With a site's heights unknown, that is where it parked."""
+        known = self.known_heights()
+        parked = [self._parked] if len(known) < len(self._bench.sites) else []
+        return min(
+            [*heights, *parked, *(item.separation for item in known.values())], key=lambda z: self._up * z
+        )
 
     def _follow(self, waypoints: Sequence[XY]) -> None:
         for x, y in waypoints:
@@ -136,20 +149,20 @@ class Chuck:
     def _start(self) -> None:
         self._prober.start()
         self._expected = self._prober.position()
+        self._parked = self._expected.z
         self._site, self._heights, self._clear_height, self._trusted = None, None, self._expected.z, True
 
     def _change_site(self, name: str) -> None:
         site = self._bench.site(name)
-        heights = self._heights_of(name)
         # The way there may lead over any other site, and each has its own height.
-        self._clear_height = self.lowest_separation(heights.separation) - self._up * max(
-            self._extra_gap.values(), default=0
-        )
+        self._clear_height = self.lowest_separation() - self._up * max(self._extra_gap.values(), default=0)
         self.separate()
         self._expected = None
         self._prober.select_site(site)
+        self._site, self._heights = name, self._heights_of(name)
+        if self._above(self._clear_height, self._heights.separation):
+            self._clear_height = self._heights.separation
         self.separate()
-        self._site, self._heights = name, heights
 
     def _heights_of(self, name: str) -> Heights:
         heights = self._prober.heights(self._bench.site(name))
@@ -161,7 +174,10 @@ class Chuck:
                 "its own heights. Remove it."
             )
         require_within_travel(
-            self._bench, "z", heights.contact, f"the station's contact height for site {name}"
+            self._bench,
+            "z",
+            heights.contact + self._up * heights.overtravel,
+            f"the station's contact height for site {name}",
         )
         if self._up * (heights.contact - heights.separation) < 50e-6 - 1e-9:
             raise InstrumentError(
@@ -202,3 +218,7 @@ class Chuck:
                 failure.add_note(_UNCONFIRMED)
                 raise
             cause.add_note(f"{_UNCONFIRMED} ({failure})")
+        except KeyboardInterrupt as interrupt:
+            if not lowered:
+                interrupt.add_note(_UNCONFIRMED)
+            raise

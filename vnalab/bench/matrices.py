@@ -1,5 +1,6 @@
 """The bench file's [test_set]: a switch matrix, and the route that each path takes through it."""
 
+from itertools import combinations
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
@@ -48,8 +49,8 @@ class MatrixSettings(Table):
     def routes(self, analyzer_ports: tuple[int, ...]) -> Routes | None:
         """The analyzer port at each end of each path; None with couplers at the test ports."""
         if self.driver == "rs-matrix":
-            count = len(analyzer_ports)
-            return ((1, 2),) * len(paths_of(count)) if count > 2 else None
+            # The firmware's choice is taken to be this. If it is not, the standards contradict each other.
+            return tuple((1, 2) if one < other else (2, 1) for one, other in combinations(analyzer_ports, 2))
         if len(analyzer_ports) != 2 or len(self.ports) < 2:
             raise InputError(
                 "test_set: a matrix joins two analyzer ports to two or more test ports. Check both lists."

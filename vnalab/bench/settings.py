@@ -88,8 +88,16 @@ class Site(Table):
     origin: tuple[Length, Length] | None = None
     rotation: Degrees = 0.0
     contact_height: Length | None = None
-    separation: Annotated[Length, Field(ge=50e-6)] | None = None
+    separation: Length | None = None
     station_site: str | int | None = None
+
+    @model_validator(mode="after")
+    def _clears_the_overtravel(self) -> Self:
+        if self.separation is not None and self.separation < 150e-6 - 1e-12:
+            raise ValueError(
+                "separation must also undo the overtravel in the contact height. Use 150 um or more"
+            )
+        return self
 
 
 class _BenchFile(Table):

@@ -10,8 +10,9 @@ import skrf
 
 from vnalab.calibration import interchange, vcal
 from vnalab.calibration.findings import Finding, FittedValue, Verdict, suspects_of, verdict_of
+from vnalab.calibration.source import Source
 from vnalab.errors import InputError
-from vnalab.files import PathLike
+from vnalab.files import PathLike, read_bytes, write_atomically
 from vnalab.quantities import show
 from vnalab.rf.arrays import Complex, Real
 from vnalab.rf.crosstalk import Dummy, choose_dummy, without_shunt
@@ -38,11 +39,13 @@ class Calibration:
     z0: float
     reference_plane: str
     reference_impedance: str
+    source: Source
     findings: tuple[Finding, ...] = ()
     fitted: Mapping[str, FittedValue] = field(default_factory=dict)
     traces: Mapping[str, Complex | Real] = field(default_factory=dict)
     dummies: tuple[Dummy, ...] = ()
     statistics: Mapping[str, float] = field(default_factory=dict)
+    residuals: Mapping[str, float] = field(default_factory=dict)
     provenance: Mapping[str, Any] = field(default_factory=dict)
 
     def __repr__(self) -> str:
@@ -117,7 +120,7 @@ class Calibration:
 
     def save(self, path: PathLike) -> None:
         """Write a .vcal file. An existing file is replaced whole or not at all."""
-        vcal.write(Path(path), self)
+        write_atomically(Path(path), vcal.to_bytes(self))
 
     def report(self) -> dict[str, Any]:
         """Everything but the arrays, ready for JSON."""
@@ -137,6 +140,7 @@ class Calibration:
             "reference_impedance": self.reference_impedance,
             "fitted": {name: asdict(value) for name, value in self.fitted.items()},
             **self.statistics,
+            "residuals": dict(self.residuals),
             "dummies": {dummy.name: dummy.spacing for dummy in self.dummies},
             "provenance": dict(self.provenance),
         }
@@ -192,4 +196,4 @@ def correct(terms: ErrorModel, dummy: Dummy | None, waves: Waves) -> Complex:
 
 
 def read_calibration(path: Path) -> Calibration:
-    return Calibration(**vcal.read(path))
+    return Calibration(**vcal.from_bytes(read_bytes(path), path))

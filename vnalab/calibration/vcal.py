@@ -1,21 +1,23 @@
-"""The .vcal format: a zip of `manifest.json` and one .npy file per array. Nothing in it is pickled."""
+"""The .vcal format: a zip of `manifest.json`, one .npy file per array, and the kit's files. Nothing is pickled."""
 
 import io
 import json
 import zipfile
 import zlib
-from dataclasses import asdict, fields
-from pathlib import Path
+from dataclasses import fields
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from pydantic import BaseModel
 
 from vnalab.calibration.findings import Finding, FittedValue
+from vnalab.calibration.source import Source
 from vnalab.errors import InputError
-from vnalab.files import MAX_FILE_BYTES, read_bytes, write_atomically
+from vnalab.files import MAX_FILE_BYTES
 from vnalab.rf.crosstalk import Dummy
 from vnalab.rf.error_models import ERROR_MODELS
+from vnalab.rf.paths import PathWaves, Routes
+from vnalab.rf.waves import Waves
 
 if TYPE_CHECKING:
     from vnalab.calibration.calibration import Calibration
@@ -23,49 +25,79 @@ if TYPE_CHECKING:
 FORMAT = "vnalab calibration"
 VERSION = 1
 
+_DAMAGE = (
+    zipfile.BadZipFile,
+    zlib.error,
+    ArithmeticError,
+    EOFError,
+    LookupError,
+    MemoryError,
+    RuntimeError,
+    TypeError,
+    ValueError,
+)
 
-class _Manifest(BaseModel):
+
+class _Stated(BaseModel):
+    """The calibration's own fields that are no arrays."""
+
     method: str
-    error_model: str
     z0: float
     reference_plane: str
     reference_impedance: str
     findings: tuple[Finding, ...]
     fitted: dict[str, FittedValue]
     statistics: dict[str, int | float]
+    residuals: dict[str, float]
     provenance: dict[str, Any]
 
 
-def write(path: Path, calibration: "Calibration") -> None:
-    manifest = _Manifest(
-        error_model=calibration.error_terms.kind,
-        **{name: getattr(calibration, name) for name in _Manifest.model_fields if name != "error_model"},
-    )
+class _Manifest(_Stated):
+    error_model: str
+    arrays: list[str]
+    dummies: list[tuple[str, float | None]]
+    standards: list[str]
+    routes: Routes
+    kit: dict[str, Any]
+    kit_files: list[str]
+
+
+def to_bytes(calibration: "Calibration") -> bytes:
+    terms, waves = calibration.error_terms, calibration.source.waves
     arrays: dict[str, Any] = {"frequency": calibration.frequency}
-    arrays |= {f"terms/{name}": term for name, term in asdict(calibration.error_terms).items()}
+    arrays |= {f"terms/{field.name}": getattr(terms, field.name) for field in fields(terms)}
     if calibration.switch_terms is not None:
         arrays["switch_terms"] = calibration.switch_terms
     arrays |= {f"traces/{name}": trace for name, trace in calibration.traces.items()}
     arrays |= {f"crosstalk/{index}": dummy.admittance for index, dummy in enumerate(calibration.dummies)}
-    header = {
-        "format": FORMAT,
-        "version": VERSION,
-        "verdict": calibration.verdict,
-        "arrays": list(arrays),
-        "dummies": [{"name": dummy.name, "spacing": dummy.spacing} for dummy in calibration.dummies],
+    arrays |= {
+        f"raw/{index}{wave}": getattr(raw, wave) for index, raw in enumerate(waves.values()) for wave in "ab"
     }
+    kit, files = calibration.source.self_contained(str)
+    manifest = _Manifest(
+        error_model=terms.kind,
+        arrays=list(arrays),
+        dummies=[(dummy.name, dummy.spacing) for dummy in calibration.dummies],
+        standards=list(waves),
+        routes=getattr(next(iter(waves.values())), "routes", ()),
+        kit=kit,
+        kit_files=list(files),
+        **{name: getattr(calibration, name) for name in _Stated.model_fields},
+    )
+    header = {"format": FORMAT, "version": VERSION, "verdict": calibration.verdict}
     content = io.BytesIO()
     with zipfile.ZipFile(content, "w") as archive:
-        archive.writestr("manifest.json", json.dumps(header | manifest.model_dump(), indent=1))
+        archive.writestr("manifest.json", json.dumps(header | manifest.model_dump(), indent=1, default=str))
         for name, array in arrays.items():
             with archive.open(f"{name}.npy", "w") as member:
                 np.save(member, array, allow_pickle=False)
-    write_atomically(path, content.getvalue())
+        for index, file in enumerate(files.values()):
+            archive.writestr(f"kit/{index}", file)
+    return content.getvalue()
 
 
-def read(path: Path) -> dict[str, Any]:
+def from_bytes(content: bytes, origin: object) -> dict[str, Any]:
     """The fields of a Calibration."""
-    content = read_bytes(path)
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             if sum(member.file_size for member in archive.infolist()) > MAX_FILE_BYTES:
@@ -75,45 +107,46 @@ def read(path: Path) -> dict[str, Any]:
                 raise ValueError("another program's file")
             if header["version"] > VERSION:
                 raise InputError(
-                    f"{path} has format version {header['version']}, newer than this vnalab reads. Upgrade vnalab."
+                    f"{origin} has format version {header['version']}, newer than this vnalab reads. Upgrade vnalab."
                 )
+            manifest = _Manifest.model_validate(header)
             arrays = {
                 name: np.load(io.BytesIO(archive.read(f"{name}.npy")), allow_pickle=False)
-                for name in header["arrays"]
+                for name in manifest.arrays
             }
-        dummies = tuple(
-            Dummy(str(item["name"]), item["spacing"] and float(item["spacing"]), arrays[f"crosstalk/{index}"])
-            for index, item in enumerate(header["dummies"])
-        )
-        return _assemble(_Manifest.model_validate(header), arrays) | {"dummies": dummies}
-    except (
-        zipfile.BadZipFile,
-        zlib.error,
-        ArithmeticError,
-        EOFError,
-        LookupError,
-        MemoryError,
-        RuntimeError,
-        TypeError,
-        ValueError,
-    ):
+            files = {name: archive.read(f"kit/{index}") for index, name in enumerate(manifest.kit_files)}
+        return _assemble(manifest, arrays, files)
+    except _DAMAGE:
         raise InputError(
-            f"{path} is not a vnalab calibration, or is damaged. Give a .vcal file, or solve its job or run again."
+            f"{origin} is not a vnalab calibration, or is damaged. Give a .vcal file, or solve its job or run again."
         ) from None
 
 
-def _assemble(manifest: _Manifest, arrays: dict[str, Any]) -> dict[str, Any]:
-    model = ERROR_MODELS[manifest.error_model]
-    terms = {field.name: arrays[f"terms/{field.name}"] for field in fields(model)}
-    frequency = arrays["frequency"]
-    if frequency.ndim != 1 or not frequency.size or any(term.ndim < 2 for term in terms.values()):
-        raise ValueError("arrays of the wrong shape")
-    if any(len(array) != len(frequency) or array.dtype.kind not in "fc" for array in arrays.values()):
+def _assemble(manifest: _Manifest, arrays: dict[str, Any], files: dict[str, bytes]) -> dict[str, Any]:
+    model, frequency = ERROR_MODELS[manifest.error_model], arrays["frequency"]
+    terms = model(**{field.name: arrays[f"terms/{field.name}"] for field in fields(model)})
+    if frequency.ndim != 1 or any(
+        len(array) != len(frequency) or array.dtype.kind not in "fc" for array in arrays.values()
+    ):
         raise ValueError("arrays of the wrong length or type")
-    stated = {name: value for name, value in manifest if name != "error_model"}
-    return stated | {
+    waves: dict[str, Waves] = {}
+    for index, name in enumerate(manifest.standards):
+        raw = frequency, arrays[f"raw/{index}a"], arrays[f"raw/{index}b"]
+        waves[name] = PathWaves(*raw, manifest.routes) if manifest.routes else Waves(*raw)
+    with np.errstate(all="ignore"):
+        if terms.correct(waves[manifest.standards[0]]).shape != (len(frequency), terms.ports, terms.ports):
+            raise ValueError("terms of the wrong shape")
+    return {name: getattr(manifest, name) for name in _Stated.model_fields} | {
         "frequency": frequency,
-        "error_terms": model(**terms),
+        "error_terms": terms,
         "switch_terms": arrays.get("switch_terms"),
-        "traces": {name[7:]: trace for name, trace in arrays.items() if name.startswith("traces/")},
+        "traces": {
+            name.removeprefix("traces/"): trace
+            for name, trace in arrays.items()
+            if name.startswith("traces/")
+        },
+        "dummies": tuple(
+            Dummy(*item, arrays[f"crosstalk/{index}"]) for index, item in enumerate(manifest.dummies)
+        ),
+        "source": Source(manifest.kit, files, waves),
     }

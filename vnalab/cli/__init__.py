@@ -54,7 +54,7 @@ def _reporting_errors(command: Callable[Arguments, None]) -> Callable[Arguments,
 
 def _register(*commands: Callable[..., None]) -> None:
     for command in commands:
-        app.command()(_reporting_errors(command))
+        app.command(command.__name__.removesuffix("_wafer").replace("_", "-"))(_reporting_errors(command))
 
 
 _register(

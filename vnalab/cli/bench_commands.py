@@ -1,6 +1,8 @@
 """Commands that drive instruments."""
 
 import json
+import pkgutil
+import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -25,7 +27,12 @@ from vnalab.errors import InputError, InstrumentError
 
 if TYPE_CHECKING:
     from vnalab.bench.instruments import Check
+    from vnalab.runs.map_results import Tally
     from vnalab.sequencer.operator import Operator
+
+Hook = Annotated[
+    str | None, Option(metavar="MODULE", help="A Python module with before(target) and after(target).")
+]
 
 
 def calibrate(
@@ -55,20 +62,66 @@ def calibrate(
     exit_by_verdict(calibration)
 
 
+def map_wafer(
+    bench: BenchFile,
+    cal: CalOption,
+    wafer: Annotated[Path, Option(help="The wafer file.")],
+    out: Annotated[Path | None, Option(metavar="RUN", help="A new folder for the run.")] = None,
+    yes: Yes = False,
+    hook: Hook = None,
+    force: Force = False,
+    dry_run: Annotated[
+        bool, Option("--dry-run", help="Show and check the map; touch no instrument.")
+    ] = False,
+) -> None:
+    """Measure a wafer map."""
+    if dry_run:
+        say("\n".join(vnalab.dry_run_map(bench, cal, wafer, force=force)))
+        say("Dry run: every target is within the limits. Nothing was moved or measured.", "green")
+        return
+    if out is None:
+        raise InputError("--out is missing. Name a new folder for the run.")
+    tally = vnalab.map_wafer(
+        bench,
+        cal,
+        wafer,
+        out,
+        hook=_imported(hook),
+        force=force,
+        operator=_operator(yes),
+        on_event=show_event,
+    )
+    _show_finished_map(tally, out)
+
+
 def resume(
     run: RunFolder,
     yes: Yes = False,
     redo: Annotated[
-        list[str] | None, Option(metavar="NAME", help="Measure this standard again. Repeatable.")
+        list[str] | None,
+        Option(metavar="NAME", help="Measure this standard, or die (COL,ROW), again. Repeatable."),
     ] = None,
     bench: Annotated[Path | None, Option(help="The bench file, if it has moved.")] = None,
+    cal: Annotated[Path | None, Option(help="A new calibration for the rest of a map.")] = None,
+    hook: Hook = None,
+    force: Force = False,
 ) -> None:
     """Go on with a run that was stopped or killed."""
-    calibration = vnalab.resume(
-        run, redo=redo or (), bench=bench, operator=_operator(yes), on_event=show_event
+    result = vnalab.resume(
+        run,
+        redo=redo or (),
+        bench=bench,
+        calibration=cal,
+        hook=_imported(hook),
+        force=force,
+        operator=_operator(yes),
+        on_event=show_event,
     )
-    show_calibration(calibration)
-    exit_by_verdict(calibration)
+    if isinstance(result, vnalab.Calibration):
+        show_calibration(result)
+        exit_by_verdict(result)
+    else:
+        _show_finished_map(result, run)
 
 
 def measure(
@@ -90,6 +143,7 @@ def measure(
         device=device,
         dummy=dummy,
         mixed_mode=mixed_mode,
+        operator=_operator(yes=False),
         force=force,
         on_event=show_event,
     )
@@ -136,12 +190,13 @@ def teach(
     bench: BenchFile,
     site: Annotated[str, Option(help="The site of the bench file to teach.")] = "calibration",
     kit: Annotated[Path | None, Option(help="The kit file, to mark its structures by name.")] = None,
+    wafer: Annotated[Path | None, Option(help="A wafer file, to align it on two or three dies.")] = None,
 ) -> None:
     """Jog the chuck, and record a site's origin, rotation and contact height."""
     from vnalab.cli.jog_terminal import teach_at_terminal
     from vnalab.workflows.teaching import teaching
 
-    with teaching(bench, site, kit, show_event) as lesson:
+    with teaching(bench, site, kit, wafer, show_event) as lesson:
         teach_at_terminal(lesson)
 
 
@@ -157,10 +212,27 @@ def plan(
     say(f"To use them, put this into the kit:\n\n[methods.{method}]\nonly = {json.dumps(found.standards)}")
 
 
+def _show_finished_map(tally: "Tally", run: Path) -> None:
+    say(f"Done: {tally}, {tally.touchdowns} touchdowns. Next: vnalab export {run} --out DIR", "bold green")
+
+
+def _imported(name: str | None) -> object:
+    """Only code that is named on the command line is run, never code that a file names."""
+    if name is None:
+        return None
+    sys.path.append(str(Path.cwd()))
+    try:
+        return pkgutil.resolve_name(name.removesuffix(".py"))
+    except Exception as error:  # The user's module may fail in any way.
+        raise InputError(
+            f"--hook: '{name}' cannot be imported ({error!r}). Name a module, or MODULE:OBJECT."
+        ) from None
+
+
 def _operator(yes: bool) -> "Operator":
     from vnalab.cli.terminal_operator import TerminalOperator
 
     return TerminalOperator(yes)
 
 
-COMMANDS = (*map(with_transcript, (calibrate, resume, measure, upload, doctor, teach)), plan)
+COMMANDS = (*map(with_transcript, (calibrate, map_wafer, resume, measure, upload, doctor, teach)), plan)

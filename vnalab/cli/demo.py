@@ -1,5 +1,6 @@
 """The main job on a simulated bench, through the real drivers."""
 
+import csv
 from itertools import count
 from pathlib import Path
 
@@ -8,12 +9,12 @@ import numpy as np
 import vnalab
 from vnalab.calibration.calibration import Calibration
 from vnalab.cli.display import say, show_calibration, show_event
-from vnalab.rf.touchstone import network, write_touchstone
+from vnalab.rf.touchstone import network, read_touchstone, write_touchstone
 from vnalab.simulators.bench import SimulatedBench
 from vnalab.solvers.methods import method_named
 
 _DEVICES = {"stepped_line": "a stepped-impedance line", "amplifier": "a non-reciprocal amplifier"}
-_CROSSTALK_DEVICES = {"attenuator": "an attenuator, with 2 fF between the probes"}
+_CROSSTALK_DEVICES = {"attenuator": "an attenuator, with 3 fF between the probes"}
 _FOUR_PORT_DEVICES = {
     "thru23": "a thru from port 2 to port 3",
     "coupled_580": "coupled lines of 0.58 mm",
@@ -25,7 +26,7 @@ _FOUR_PORT_DEVICES = {
 
 def run_demo(out: Path, method: str, noise: bool, seed: int) -> Calibration:
     chosen = method_named(method)
-    devices, coupling = (_CROSSTALK_DEVICES, 2e-15) if chosen.name == "crosstalk" else (_DEVICES, 0.0)
+    devices, coupling = (_CROSSTALK_DEVICES, 3e-15) if chosen.name == "crosstalk" else (_DEVICES, 0.0)
     if chosen.multiport:
         # No model holds the leakage from probe to probe, so it goes when the noise does.
         devices, coupling = _FOUR_PORT_DEVICES, 4e-15 * noise
@@ -44,8 +45,21 @@ def run_demo(out: Path, method: str, noise: bool, seed: int) -> Calibration:
         say("\nMeasuring devices that were no standards\n", "bold")
         for name, description in devices.items():
             _measure_device(bench, calibration, out / f"{name}.s{calibration.ports}p", description)
+        _map_wafer(bench, calibration, out)
         say(f"\n{bench.physics.touchdowns} touchdowns. Probe damage: {len(bench.damage) or 'none'}.")
     return calibration
+
+
+def _map_wafer(bench: SimulatedBench, calibration: Calibration, out: Path) -> None:
+    say("\nMeasuring a wafer\n", "bold")
+    run = _new_folder(out, "map")
+    vnalab.map_wafer(bench.bench_file, calibration, bench.wafer_file, run, force=True, on_event=show_event)
+    table, errors = vnalab.export(run, out / "wafer"), []
+    for row in csv.DictReader(table.read_text(encoding="utf-8").splitlines()):
+        device = read_touchstone(table.parent / row["file"])
+        errors.append(np.abs(device.s - bench.die_truth(int(row["col"]), int(row["row"]), device.f)).max())
+    say(f"{table}: {len(errors)} dies, with a Touchstone file for each")
+    say(f"  error against the simulator's truth: largest |dS| {max(errors):.1e}")
 
 
 def _new_folder(out: Path, name: str) -> Path:

@@ -2,6 +2,7 @@
 
 import math
 import re
+import time
 from collections.abc import Mapping
 from contextlib import suppress
 from itertools import pairwise
@@ -14,7 +15,7 @@ from vnalab.errors import Stopped
 if TYPE_CHECKING:
     from vnalab.calibration.calibration import Calibration
     from vnalab.calibration.findings import Finding
-    from vnalab.sequencer.events import Event
+    from vnalab.sequencer.events import Event, Progress
 
 VERDICT_FAIL = 3
 
@@ -44,10 +45,23 @@ def show_finding(finding: "Finding", indent: str = "  ") -> None:
     say(f"{indent}{finding.severity}: {finding.message}", _STYLES[finding.severity])
 
 
+_last_progress = -math.inf
+
+
+def _show_progress(event: "Progress") -> None:
+    """A line every few seconds, and the last one, so that a night's log stays readable."""
+    global _last_progress
+    if time.monotonic() - _last_progress > 5 or event.tally.done == event.tally.dies:
+        _last_progress = time.monotonic()
+        say(event.message)
+
+
 def show_event(event: "Event") -> None:
     from vnalab.sequencer import events
 
-    if isinstance(event, events.Found):
+    if isinstance(event, events.Progress):
+        _show_progress(event)
+    elif isinstance(event, events.Found):
         show_finding(event.finding, "      ")
     elif isinstance(event, events.Solved):
         say(f"      {event.message}", _STYLES[event.calibration.verdict])

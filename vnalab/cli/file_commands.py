@@ -75,10 +75,16 @@ def apply(
 
 
 def export(
-    source: Annotated[Path, Argument(metavar="RUN", help="A run's folder, or a .vcal file.")], out: OutFolder
+    source: Annotated[Path, Argument(metavar="RUN", help="A run's folder, or a .vcal file.")],
+    out: OutFolder,
+    cal: Annotated[
+        Path | None, Option(help="Correct a map's raw waves again, with this calibration.")
+    ] = None,
+    mixed_mode: MixedMode = False,
+    force: Force = False,
 ) -> None:
-    """Write a run or a calibration as Touchstone and CSV files."""
-    say(f"Wrote {vnalab.export(source, out)}")
+    """Write a run or a calibration as Touchstone, CSV and Parquet files."""
+    say(f"Wrote {vnalab.export(source, out, calibration=cal, mixed_mode=mixed_mode, force=force)}")
 
 
 def import_kit(

@@ -12,8 +12,8 @@ HELP = """\
   z 100 um           raise the chuck towards the probes; negative lowers it
   contact            the probes touch now: take this as the contact height
   touch, separate    go to the contact height, or away from it
-  here NAME          port 1's probe is on this structure (or: here origin). A second, far one gives the rotation
-  go NAME            move to a structure
+  here NAME          port 1's probe is on this structure, die (COL,ROW) or origin. A second gives the rotation
+  go NAME            move to a structure or a die
   place NAME         write the present position into the kit, as this structure's
   save               write the files and finish
   q                  finish without writing"""
@@ -52,7 +52,7 @@ def _carry_out(lesson: Lesson, word: str, rest: str) -> None:
         case "separate":
             teacher.separate()
         case "here":
-            teacher.mark(lesson.point_of(rest))
+            lesson.mark(rest)
         case "go":
             teacher.go_to(lesson.point_of(rest))
         case "place":

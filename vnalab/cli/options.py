@@ -17,7 +17,7 @@ CalibrationPath = Annotated[Path, Argument(metavar="CAL", help="A .vcal file or 
 RunFolder = Annotated[Path, Argument(metavar="RUN", help="The run's folder.")]
 OutFolder = Annotated[Path, Option("--out", metavar="DIR", help="The folder to write into.")]
 Yes = Annotated[bool, Option("--yes", help="Answer every routine prompt, but never a safety one.")]
-Force = Annotated[bool, Option("--force", help="Use a calibration that failed, or is for another analyzer.")]
+Force = Annotated[bool, Option("--force", help="Use a calibration that failed, or does not fit the bench.")]
 Seed = Annotated[int, Option(min=0, help="Fixes the simulated hardware and its noise.")]
 Noise = Annotated[bool, Option(help="Receiver noise and contact repeatability.")]
 DummyChoice = Annotated[

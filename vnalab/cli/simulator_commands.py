@@ -32,6 +32,10 @@ def sim(
     prober: Annotated[str, Option(help="grbl, sentio, sentio-old, velox or manual.")] = "grbl",
     transport: Annotated[str, Option(help="socket, hislip or vxi11.")] = "socket",
     ports: Annotated[int, Option(help="2, 4, 6 or 8.")] = 2,
+    dies: Annotated[int, Option(help="How many dies the wafer file chooses.")] = 37,
+    drift: Annotated[
+        str | None, Option(help="The delay that each cable gains per touchdown, such as '0.5 fs'.")
+    ] = None,
     test_set: Annotated[
         str | None, Option(help="keysight-multiport, keysight-mult, rs-matrix, scpi-matrix or scpi-couplers.")
     ] = None,
@@ -50,7 +54,7 @@ def sim(
 ) -> None:
     """Serve a simulated bench on 127.0.0.1 until terminated, and write its kit, wafer and bench files."""
     from vnalab.bench.interrupts import termination_as_interrupt
-    from vnalab.quantities import FARAD, parse_option
+    from vnalab.quantities import FARAD, SECOND, parse_option
     from vnalab.simulators.bench import SimulatedBench
 
     with (
@@ -62,6 +66,8 @@ def sim(
             prober=prober,
             transport=transport,
             ports=ports,
+            dies=dies,
+            drift=None if drift is None else parse_option("--drift", drift, SECOND),
             test_set=test_set,
             seed=seed,
             noise=noise,
@@ -73,7 +79,7 @@ def sim(
         try:
             bench.physics.on_damage = lambda message: say(f"PROBE DAMAGE: {message}", "bold red")
             say(f"Analyzer: {bench.resource}\nProber: {bench.prober_address}")
-            say(f"Wrote {bench.kit_file} and {bench.bench_file}. Ctrl-C stops the bench.")
+            say(f"Wrote {bench.kit_file}, {bench.wafer_file} and {bench.bench_file}. Ctrl-C stops the bench.")
             if bench.prober is None:
                 _place_what_is_typed(bench.place)
             while True:

@@ -9,6 +9,7 @@ import numpy as np
 
 from vnalab.calibration.calibration import Calibration
 from vnalab.calibration.findings import Finding
+from vnalab.calibration.source import Source
 from vnalab.checks.loads import check_distinct, check_transmission
 from vnalab.checks.solution import check_solution
 from vnalab.errors import located
@@ -64,6 +65,11 @@ class Job:
             z0=recipe.settings.z0,
             reference_plane=f"{label}: {solution.plane}" if label else solution.plane,
             reference_impedance=solution.impedance,
+            source=Source(
+                recipe.kit.tables,
+                recipe.kit.folder.contents,
+                {standard.name: readings.waves[role] for role, standard in recipe.standards.items()},
+            ),
             findings=tuple(map(self._with_standard_names, findings)),
             fitted=solution.fitted,
             traces=solution.traces,
@@ -73,6 +79,9 @@ class Job:
                 "vnalab": VERSION,
                 "solved": datetime.now(UTC).isoformat(timespec="seconds"),
                 "standards": {role: standard.name for role, standard in recipe.standards.items()},
+                "spacings": sorted(
+                    {item.structure.spacing or 0.0 for item in recipe.standards.values()} - {0.0}
+                ),
                 **self._provenance,
             },
         )

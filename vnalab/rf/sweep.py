@@ -1,7 +1,8 @@
 """The stimulus that an analyzer is asked for."""
 
+from collections.abc import Mapping
 from itertools import pairwise
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -51,6 +52,13 @@ class Sweep(Table):
         else:
             _check_range(self.start, self.stop, self.points)
         return self
+
+    @classmethod
+    def restored(cls, dumped: Mapping[str, Any]) -> Self:
+        """From `model_dump`, whose numbers are in SI units and so have none."""
+        return cls.model_construct(
+            **{**dumped, "segments": tuple(Segment.model_construct(**part) for part in dumped["segments"])}
+        )
 
     @property
     def ranges(self) -> tuple[Segment, ...]:

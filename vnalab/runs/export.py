@@ -1,25 +1,25 @@
 """A calibration run as a job: Touchstone files that any tool can read, and a job file that solves the same."""
 
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import tomlkit
 
+from vnalab.calibration.source import Source
 from vnalab.errors import InputError
-from vnalab.files import Folder, read_bytes, unique_stem, write_atomically
+from vnalab.files import read_bytes, unique_stem, write_atomically
 from vnalab.jobs.job import measured_switch_terms
 from vnalab.jobs.recipe import choose_recipe
 from vnalab.kits.kit import KIT_VERSION
 from vnalab.rf.paths import PathWaves, paths_of
 from vnalab.rf.touchstone import network, write_touchstone
 from vnalab.rf.waves import Waves
-from vnalab.runs.store import Run
+from vnalab.runs.calibration_run import CalibrationRun
 
 _MARK = "# Written by vnalab export.\n"
 
 
-def export_run(run: Run, out: Path) -> Path:
+def export_run(run: CalibrationRun, out: Path) -> Path:
     """The job is the whole kit, so that it can be solved by other methods too."""
     facts, waves, kit = run.facts, run.waves(), run.kit()
     job_file = out / "job.toml"
@@ -29,11 +29,16 @@ def export_run(run: Run, out: Path) -> Path:
         raise InputError(f"{job_file} is not an export, and would be overwritten. Choose another --out.")
     recipe = choose_recipe(kit, facts["method"])
     source = f"Measured on {facts['analyzer']}"
-    tables = {
-        key.lower(): value for key, value in _DefinitionCopies(kit.folder, out).relinked(kit.tables).items()
-    }
+    copies: set[str] = set()
+
+    def copy_name(name: str) -> str:
+        path = kit.folder.path(name)
+        return f"definitions/{unique_stem(path.stem, copies)}{path.suffix}"
+
+    tables, files = Source(kit.tables, kit.folder.contents, waves).self_contained(copy_name)
+    for name, content in files.items():
+        write_atomically(out / name, content)
     job: dict[str, Any] = {"version": KIT_VERSION} | tables | {"method": recipe.method.name}
-    job.pop("switch_terms", None)
     if (switch_terms := measured_switch_terms(recipe, waves)) is not None:
         job["switch_terms"] = f"raw/switch_terms.s{switch_terms.shape[-1]}p"
         frequency = next(iter(waves.values())).frequency
@@ -69,32 +74,3 @@ def write_waves(folder: Path, stem: str, waves: Waves, source: str) -> dict[str,
         ]
         write_touchstone(folder / files[wave], network(waves.frequency, values), comments)
     return files
-
-
-class _DefinitionCopies:
-    """Copies the files that responses name into the export, wherever they came from."""
-
-    def __init__(self, folder: Folder, out: Path) -> None:
-        self._folder, self._out = folder, out
-        self._stems: set[str] = set()
-        self._copies: dict[str, str] = {}
-
-    def relinked(self, value: Any) -> Any:
-        if isinstance(value, list):
-            return [self.relinked(item) for item in value]
-        if isinstance(value, Mapping):
-            return {
-                key: self._copy(item)
-                if key.lower() == "file" and isinstance(item, str)
-                else self.relinked(item)
-                for key, item in value.items()
-                if key.lower() != "measured"
-            }
-        return value
-
-    def _copy(self, name: str) -> str:
-        if name not in self._copies:
-            path = self._folder.path(name)
-            self._copies[name] = f"definitions/{unique_stem(path.stem, self._stems)}{path.suffix}"
-            write_atomically(self._out / self._copies[name], self._folder.read(name))
-        return self._copies[name]

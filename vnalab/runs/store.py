@@ -1,4 +1,4 @@
-"""The run store: a folder with one SQLite file. Each touchdown is one transaction.
+"""What all runs share: a folder with one SQLite file, in which each touchdown is one transaction.
 
 The journal is the default rollback one, because runs often live on network shares, where WAL does not work.
 """
@@ -6,10 +6,11 @@ The journal is the default rollback one, because runs often live on network shar
 import json
 import sqlite3
 from collections.abc import Iterator, Mapping
-from contextlib import closing, contextmanager
+from contextlib import AbstractContextManager, closing, contextmanager
 from datetime import UTC, datetime
+from functools import cached_property
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -18,6 +19,8 @@ from vnalab.bench.settings import Bench
 from vnalab.errors import InputError
 from vnalab.files import Folder, PathLike, reason
 from vnalab.kits.kit import Kit
+from vnalab.locks import exclusively
+from vnalab.rf.arrays import Real
 from vnalab.rf.grid import describe_difference, same_grid
 from vnalab.rf.paths import PathWaves
 from vnalab.rf.waves import Waves
@@ -25,15 +28,19 @@ from vnalab.version import VERSION
 
 RUN_VERSION = 1
 DATABASE = "run.sqlite"
-CALIBRATION = "calibration.vcal"
+
+Files = list[tuple[str, str, bytes]]
 
 _APPLICATION_ID = int.from_bytes(b"VNAL")
 _SCHEMA = (
     "CREATE TABLE facts (key TEXT PRIMARY KEY, json TEXT NOT NULL)",
     "CREATE TABLE files (kind TEXT, name TEXT, content BLOB NOT NULL, PRIMARY KEY (kind, name))",
+    # The waves have a table of their own, so that listing or marking touchdowns never has to move them.
     """CREATE TABLE touchdowns (
         id INTEGER PRIMARY KEY, name TEXT NOT NULL, time TEXT NOT NULL, discarded INTEGER NOT NULL DEFAULT 0,
-        ports INTEGER NOT NULL, a BLOB NOT NULL, b BLOB NOT NULL)""",
+        details TEXT NOT NULL)""",
+    "CREATE UNIQUE INDEX current ON touchdowns (name) WHERE NOT discarded",
+    "CREATE TABLE waves (touchdown INTEGER PRIMARY KEY, a BLOB NOT NULL, b BLOB NOT NULL)",
     f"PRAGMA application_id = {_APPLICATION_ID}",
     f"PRAGMA user_version = {RUN_VERSION}",
 )
@@ -43,42 +50,63 @@ def now() -> str:
     return datetime.now(UTC).isoformat(timespec="seconds")
 
 
-class Run:
+def holding_run(path: PathLike) -> AbstractContextManager[None]:
+    """Make the folder if need be, and keep other processes from working on it."""
+    try:
+        Path(path).mkdir(parents=True, exist_ok=True)
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path} cannot be made a folder ({reason(error)}). Choose another --out.") from None
+    return exclusively(
+        Path(path, "run.lock"),
+        InputError(f"{path} is in use by another vnalab process. Wait for it, or stop it."),
+    )
+
+
+def kind_of(path: PathLike) -> str:
+    return str(Store.open(path).facts["kind"])
+
+
+class Store:
+    """`kind` is what a subclass holds. `Store` itself opens any run."""
+
+    kind: ClassVar[str | None] = None
+
     def __init__(self, folder: Path) -> None:
         self.folder = folder
-        self.calibration_file = folder / CALIBRATION
 
     @classmethod
     def open(cls, path: PathLike) -> Self:
         run = cls(Path(path))
         if not (run.folder / DATABASE).is_file():
             raise InputError(f"{path} is not a run: it has no {DATABASE}. Give the folder that was --out.")
-        with run._transaction() as database:
+        with run.transaction() as database:
             run._check_version(database)
+            # SQLite notices a missing tail only when it gets there.
+            pages, size = (
+                database.execute(f"PRAGMA {name}").fetchone()[0] for name in ("page_count", "page_size")
+            )
+            if (run.folder / DATABASE).stat().st_size < pages * size:
+                raise ValueError("it is cut short")
+        if cls.kind not in (None, run.facts["kind"]):
+            raise InputError(f"{path} is a {run.facts['kind']} run. Give a {cls.kind} run.")
         return run
 
     @classmethod
-    def create(cls, path: PathLike, bench: Bench, kit: Kit, method: str) -> Self:
+    def begin(
+        cls, path: PathLike, bench: Bench, kit: Kit | None, facts: Mapping[str, Any], files: Files
+    ) -> Self:
         """A run without a single touchdown is started afresh. Any other is never overwritten."""
         run = cls(Path(path))
-        try:
-            run.folder.mkdir(parents=True, exist_ok=True)
-        except (OSError, ValueError) as error:
-            raise InputError(
-                f"{path} cannot be made a folder ({reason(error)}). Choose another --out."
-            ) from None
-        facts = {
-            "kind": "calibration",
-            "method": method,
-            "manual": bench.prober is None,
-            "vnalab": VERSION,
-            "started": now(),
-            "bench": str(Path(bench.origin).resolve()),
-            "kit": str(Path(kit.origin).resolve()),
-        }
-        files = [("bench", "", bench.content), ("kit", "", kit.content)]
-        files += [("kit file", name, content) for name, content in kit.folder.contents.items()]
-        with run._transaction(write=True) as database:
+        common = {"kind": cls.kind, "manual": bench.prober is None, "vnalab": VERSION, "started": now()}
+        common["bench"] = str(Path(bench.origin).resolve())
+        files = [*files, ("bench", "", bench.content)]
+        if kit is not None:
+            common["kit"] = str(Path(kit.origin).resolve())
+            files += [
+                ("kit", "", kit.content),
+                *(("kit file", *item) for item in kit.folder.contents.items()),
+            ]
+        with run.transaction(write=True) as database:
             if database.execute("SELECT 1 FROM sqlite_master").fetchone():
                 run._check_version(database)
                 if database.execute("SELECT 1 FROM touchdowns").fetchone():
@@ -90,89 +118,94 @@ class Run:
             else:
                 for statement in _SCHEMA:
                     database.execute(statement)
-            database.executemany("INSERT INTO files VALUES (?, ?, ?)", files)
-            _put_facts(database, facts)
+            put_files(database, files)
+            put_facts(database, common | dict(facts))
         return run
 
     @property
     def facts(self) -> dict[str, Any]:
-        with self._transaction() as database:
+        with self.transaction() as database:
             return {key: json.loads(text) for key, text in database.execute("SELECT key, json FROM facts")}
 
+    def files(self, kind: str) -> dict[str, bytes]:
+        with self.transaction() as database:
+            return dict(database.execute("SELECT name, content FROM files WHERE kind = ?", (kind,)))
+
     def bench(self) -> Bench:
-        return Bench.parse(self._files("bench")[""], f"{self.folder} (its copy of the bench file)")
+        return Bench.parse(self.files("bench")[""], f"{self.folder} (its copy of the bench file)")
 
     def kit(self) -> Kit:
         origin = Path(self.facts["kit"])
-        folder = Folder(origin.parent, self._files("kit file"))
-        return Kit.parse(self._files("kit")[""], folder, f"{self.folder} (its copy of {origin.name})")
+        folder = Folder(origin.parent, self.files("kit file"))
+        return Kit.parse(self.files("kit")[""], folder, f"{self.folder} (its copy of {origin.name})")
+
+    @property
+    def has_touchdowns(self) -> bool:
+        with self.transaction() as database:
+            return database.execute("SELECT 1 FROM touchdowns").fetchone() is not None
 
     def bind(self, bench: Bench, analyzer: str, prober: str, stimulus: Stimulus) -> None:
         """Record the instruments. Once there are touchdowns, all others must come from the same ones."""
-        sweep = {
-            "if_bandwidth": stimulus.if_bandwidth,
-            "power": stimulus.power,
-            "averages": stimulus.averages,
-        }
-        if waves := self.waves():
-            frequency, first = next(iter(waves.values())).frequency, self.facts["analyzer"]
-            if not same_instrument(first, analyzer):
+        if self.has_touchdowns:
+            if not same_instrument(first := self.facts["analyzer"], analyzer):
                 raise InputError(
                     f"{self.folder} was begun on '{first}', not '{analyzer}'. Connect that, or start anew."
                 )
-            if not same_grid(frequency, stimulus.frequency):
-                difference = describe_difference(stimulus.frequency, "the run", frequency)
+            if not same_grid(self._shape[0], stimulus.frequency):
+                difference = describe_difference(stimulus.frequency, "the run", self._shape[0])
                 raise InputError(f"The analyzer {difference}. Start a new run.")
             return
-        with self._transaction(write=True) as database:
-            _put_facts(database, {"analyzer": analyzer, "prober": prober, "sweep": sweep})
-            axis = stimulus.frequency.astype("<f8").tobytes()
-            files = [("frequency", "", axis), ("bench", "", bench.content)]
-            database.executemany("INSERT OR REPLACE INTO files VALUES (?, ?, ?)", files)
-
-    def add_touchdown(self, name: str, waves: Waves) -> None:
-        a, b = (np.ascontiguousarray(wave, "<c16").tobytes() for wave in (waves.a, waves.b))
-        with self._transaction(write=True) as database:
-            database.execute("UPDATE touchdowns SET discarded = 1 WHERE name = ?", (name,))
-            database.execute(
-                "INSERT INTO touchdowns (name, time, ports, a, b) VALUES (?, ?, ?, ?, ?)",
-                (name, now(), waves.ports, a, b),
+        sweep = bench.sweep.model_dump() | {
+            key: getattr(stimulus, key) for key in ("if_bandwidth", "power", "averages")
+        }
+        with self.transaction(write=True) as database:
+            put_facts(database, {"analyzer": analyzer, "prober": prober, "sweep": sweep})
+            put_files(
+                database,
+                [("frequency", "", stimulus.frequency.astype("<f8").tobytes()), ("bench", "", bench.content)],
             )
 
-    def discard(self, name: str) -> None:
-        """The waves stay in the file, but no longer count."""
-        with self._transaction(write=True) as database:
-            database.execute("UPDATE touchdowns SET discarded = 1 WHERE name = ?", (name,))
+    def add_touchdown(
+        self, name: str, waves: Waves, details: Mapping[str, Any], facts: Mapping[str, Any] = {}
+    ) -> None:
+        """An earlier touchdown of that name stays in the file, but no longer counts."""
+        blobs = [np.ascontiguousarray(wave, "<c16").tobytes() for wave in (waves.a, waves.b)]
+        with self.transaction(write=True) as database:
+            database.execute("UPDATE touchdowns SET discarded = 1 WHERE name = ? AND NOT discarded", (name,))
+            row = database.execute(
+                "INSERT INTO touchdowns (name, time, details) VALUES (?, ?, ?)",
+                (name, now(), json.dumps(details)),
+            )
+            database.execute("INSERT INTO waves VALUES (?, ?, ?)", (row.lastrowid, *blobs))
+            put_facts(database, facts)
+
+    def discard(self, *names: str) -> None:
+        with self.transaction(write=True) as database:
+            database.executemany(
+                "UPDATE touchdowns SET discarded = 1 WHERE name = ? AND NOT discarded", zip(names)
+            )
             database.execute("DELETE FROM facts WHERE key = 'finished'")
 
-    def finish(self, calibration_file: Path) -> None:
-        with self._transaction(write=True) as database:
-            _put_facts(database, {"finished": now(), "calibration": calibration_file.name})
+    def note(self, **facts: Any) -> None:
+        with self.transaction(write=True) as database:
+            put_facts(database, facts)
 
-    def waves(self) -> dict[str, Waves]:
-        """The touchdowns that count, by standard."""
-        frequency = np.frombuffer(self._files("frequency").get("", b""), "<f8")
-
-        routes = self.bench().routes
-
-        def unpack(ports: int, *blobs: bytes) -> Waves:
-            shape = (len(routes), 2, 2) if routes and ports > 2 else (ports, ports)
-            a, b = (np.frombuffer(blob, "<c16").reshape(len(frequency), *shape) for blob in blobs)
-            return PathWaves(frequency, a, b, routes) if routes and ports > 2 else Waves(frequency, a, b)
-
-        with self._transaction() as database:
-            rows = database.execute(
-                "SELECT name, ports, a, b FROM touchdowns WHERE NOT discarded ORDER BY id"
+    def waves_of(self, name: str) -> Waves:
+        frequency, bench = self._shape
+        shape = (len(bench.routes), 2, 2) if bench.routes else (bench.ports, bench.ports)
+        with self.transaction() as database:
+            query = (
+                "SELECT a, b FROM waves JOIN touchdowns ON touchdown = id WHERE name = ? AND NOT discarded"
             )
-            return {name: unpack(*row) for name, *row in rows}
+            a, b = (
+                np.frombuffer(blob, "<c16").reshape(len(frequency), *shape)
+                for blob in database.execute(query, (name,)).fetchone()
+            )
+        return PathWaves(frequency, a, b, bench.routes) if bench.routes else Waves(frequency, a, b)
 
-    def measured_times(self) -> dict[str, str]:
-        with self._transaction() as database:
-            return dict(database.execute("SELECT name, time FROM touchdowns WHERE NOT discarded ORDER BY id"))
-
-    def _files(self, kind: str) -> dict[str, bytes]:
-        with self._transaction() as database:
-            return dict(database.execute("SELECT name, content FROM files WHERE kind = ?", (kind,)))
+    @cached_property
+    def _shape(self) -> tuple[Real, Bench]:
+        return np.frombuffer(self.files("frequency")[""], "<f8"), self.bench()
 
     def _check_version(self, database: sqlite3.Connection) -> None:
         if database.execute("PRAGMA application_id").fetchone()[0] != _APPLICATION_ID:
@@ -185,10 +218,10 @@ class Run:
             )
 
     @contextmanager
-    def _transaction(self, *, write: bool = False) -> Iterator[sqlite3.Connection]:
+    def transaction(self, *, write: bool = False) -> Iterator[sqlite3.Connection]:
         path = self.folder / DATABASE
         try:
-            with closing(sqlite3.connect(path, timeout=10, isolation_level=None)) as database:
+            with closing(sqlite3.connect(path, timeout=30, isolation_level=None)) as database:
                 database.execute("BEGIN IMMEDIATE" if write else "BEGIN")
                 yield database
                 database.execute("COMMIT")
@@ -202,6 +235,12 @@ class Run:
             ) from None
 
 
-def _put_facts(database: sqlite3.Connection, facts: Mapping[str, Any]) -> None:
-    rows = [(key, json.dumps(value)) for key, value in facts.items()]
-    database.executemany("INSERT OR REPLACE INTO facts VALUES (?, ?)", rows)
+def put_facts(database: sqlite3.Connection, facts: Mapping[str, Any]) -> None:
+    database.executemany(
+        "INSERT OR REPLACE INTO facts VALUES (?, ?)",
+        [(key, json.dumps(value)) for key, value in facts.items()],
+    )
+
+
+def put_files(database: sqlite3.Connection, files: Files) -> None:
+    database.executemany("INSERT OR REPLACE INTO files VALUES (?, ?, ?)", files)

@@ -12,8 +12,7 @@ from vnalab.errors import InputError, MissingStandard, Stopped, did_you_mean
 from vnalab.jobs.preview import preview
 from vnalab.jobs.recipe import Recipe
 from vnalab.quantities import show
-from vnalab.runs.solving import run_job
-from vnalab.runs.store import Run
+from vnalab.runs.calibration_run import CalibrationRun
 from vnalab.sequencer.events import Found, Listener, Measured, Notice, PartlySolved, Solved
 from vnalab.sequencer.operator import Operator, Prompt
 from vnalab.sequencer.plan import Placement, target_of
@@ -24,7 +23,7 @@ class CalibrationSequencer:
 
     def __init__(
         self,
-        run: Run,
+        run: CalibrationRun,
         recipe: Recipe,
         placements: Sequence[Placement],
         bench: Bench,
@@ -43,6 +42,9 @@ class CalibrationSequencer:
         self._turned = (
             None if any(placement.turned for placement in placements) and run.measured_times() else False
         )
+
+    def probes_are_at(self, spacing: float | None) -> None:
+        self._spacing = spacing or self._spacing
 
     def run(self) -> Calibration:
         outcome = self._solve() if self._run.measured_times() else None
@@ -115,7 +117,7 @@ class CalibrationSequencer:
             waves = self._analyzer.acquire()
             # Waves taken while the stage reset or slipped are not this standard's.
             self._chuck.confirm_unmoved()
-        self._run.add_touchdown(placement.standard, waves)
+        self._run.add_touchdown(placement.standard, waves, {})
         if self._chuck is not None:
             self._chuck.separate()
         done, total = len(self._run.measured_times()), len(self._placements)
@@ -123,7 +125,7 @@ class CalibrationSequencer:
 
     def _solve(self) -> Calibration | InputError | None:
         try:
-            calibration = run_job(self._run).solve()
+            calibration = self._run.job().solve()
         except MissingStandard:
             self._report_partly_solved()
             return None

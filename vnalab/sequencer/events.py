@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from vnalab.calibration.calibration import Calibration
 from vnalab.calibration.findings import Finding
 from vnalab.rf.waves import Waves
+from vnalab.runs.map_results import Tally
+from vnalab.runs.map_run import Result
 from vnalab.sequencer.plan import Placement
 
 
@@ -42,6 +44,15 @@ class Found(Event):
 @dataclass(frozen=True, eq=False)
 class Solved(Event):
     calibration: Calibration
+
+
+@dataclass(frozen=True, eq=False)
+class Progress(Event):
+    """A map has stored one more device."""
+
+    result: Result
+    tally: Tally
+    seconds_left: float
 
 
 Listener = Callable[[Event], None]

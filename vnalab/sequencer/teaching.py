@@ -1,6 +1,6 @@
 """Teaching positions. The operator jogs and says where the probes are; nothing is guessed.
 
-Until a contact height has been marked, the chuck moves sideways only at the height where it was parked.
+Except near the place where a contact height has been marked, the chuck moves sideways only at its parked height.
 """
 
 import cmath
@@ -8,7 +8,7 @@ import math
 from typing import Any
 
 from vnalab.bench.chuck import Chuck
-from vnalab.bench.instruments import Position
+from vnalab.bench.instruments import Heights, Position
 from vnalab.bench.limits import millimetres
 from vnalab.bench.settings import XY, Bench
 from vnalab.errors import InputError
@@ -18,7 +18,9 @@ DEFAULT_SEPARATION = 300e-6
 
 _LARGEST_RISE = 500e-6
 _LARGEST_RISE_IN_CONTACT = 10e-6
+_WELL_BELOW = 1e-3
 _FINE_MOVE = 2e-3
+_SAME_PLACE = 200e-6
 _SHORTEST_BASE = 1e-3
 _MOST_ROTATION = 10.0
 
@@ -31,10 +33,10 @@ class Teacher:
         self._chuck, self._bench, self._signs = chuck, bench, bench.stage.signs
         self._gap = bench.site(site).separation or DEFAULT_SEPARATION
         self._station_heights = chuck.teach_on(site)
-        self._parked = chuck.position().z
+        self._parked = chuck.lowest_separation(chuck.position().z)
         self._contact: float | None = None
         self._marks: dict[XY, XY] = {}
-        self._marked_at: XY = (0.0, 0.0)
+        self._marked_at: XY = chuck.position()[:2]
 
     @property
     def position(self) -> Position:
@@ -57,25 +59,21 @@ class Teacher:
             raise InputError(
                 "This station keeps its own heights. Set them there, and use touch and separate here."
             )
-        z = self.position.z + self._signs.z * dz
-        if (
-            self._contact is not None
-            and self._signs.z * (z - self._contact) > 0
-            and dz > _LARGEST_RISE_IN_CONTACT + 1e-12
-        ):
-            raise InputError(
-                "That is beyond the contact height. Rise there by at most "
-                f"{show(_LARGEST_RISE_IN_CONTACT, 'm')} a step."
-            )
-        if dz > _LARGEST_RISE + 1e-12:
-            raise InputError(f"Rise by at most {show(_LARGEST_RISE, 'm')} a step, and watch the probes.")
+        z, limit, where = self.position.z + self._signs.z * dz, _LARGEST_RISE, ""
+        beyond = None if self._contact is None else self._signs.z * (z - self._contact)
+        if beyond is not None and beyond > 1e-9:
+            limit, where = _LARGEST_RISE_IN_CONTACT, "That is beyond the contact height. "
+        elif beyond is not None and beyond < -_WELL_BELOW:
+            limit = math.inf
+        if dz > limit + 1e-12:
+            raise InputError(f"{where}Rise by at most {show(limit, 'm')} a step, and watch the probes.")
         self._chuck.jog_vertically(z)
 
     def mark_contact(self) -> None:
         """The probes are on the pads now, with the overtravel that they need."""
         if self._station_heights is not None:
             raise InputError("This station keeps its own heights. Set the contact height there.")
-        if self._signs.z * (self.position.z - self._parked) < self._gap:
+        if self._signs.z * (self.position.z - self._parked) < self._gap - 1e-6:
             raise InputError(
                 "The chuck has hardly risen, so this is no contact height. Raise it until the probes touch."
             )
@@ -83,16 +81,17 @@ class Teacher:
 
     def touch(self) -> None:
         if self._station_heights is not None:
+            self._refuse_over_higher_site(self._station_heights)
             self._chuck.contact()
-        elif self._contact is None:
+        elif self._contact is None or not self._near_mark(self.position[:2]):
             raise InputError(
-                "No contact height is marked yet. Raise the chuck until the probes touch, and mark it."
+                "No contact height is marked near here. Raise the chuck until the probes touch, and mark it."
             )
         else:
             self._chuck.jog_vertically(self._contact)
 
     def separate(self) -> None:
-        if self._contact is None:
+        if self._contact is None or not self._near_mark(self.position[:2]):
             self._chuck.separate()
         elif self._signs.z * (self.position.z - self._separation) > 0:
             self._chuck.jog_vertically(self._separation)
@@ -102,6 +101,10 @@ class Teacher:
         marks = self._marks | {point: self.position[:2]}
         self._frame(marks)
         self._marks = marks
+
+    def height_marked_here(self) -> float | None:
+        here = math.dist(self._marked_at, self.position[:2]) < _SAME_PLACE
+        return self._contact if here else None
 
     def point_under_probe(self) -> XY:
         taught = self._taught_bench()
@@ -124,22 +127,31 @@ class Teacher:
         assert self._contact is not None
         return self._contact - self._signs.z * self._gap
 
+    def _near_mark(self, *places: XY) -> bool:
+        """Further away the probes could be over another site, which may be higher."""
+        return all(math.dist(self._marked_at, place) <= _FINE_MOVE for place in places)
+
     def _go(self, target: XY) -> None:
-        here = self.position[:2]
+        near = self._near_mark(self.position[:2], target)
         if self._station_heights is not None:
-            far = math.dist(here, target) > _FINE_MOVE
-            clear = (
-                self._chuck.lowest_separation(self._station_heights.separation)
-                if far
-                else self._station_heights.separation
-            )
-        elif self._contact is None:
-            clear = self._parked
-        elif max(math.dist(self._marked_at, point) for point in (here, target)) <= _FINE_MOVE:
-            clear = self._separation
+            clear = self._station_heights.separation if near else self._chuck.lowest_separation()
         else:
-            clear = self._chuck.lowest_separation(self._separation)
+            clear = self._separation if near and self._contact is not None else self._parked
         self._chuck.jog_sideways(target, clear)
+
+    def _refuse_over_higher_site(self, own: Heights) -> None:
+        here = self.position[:2]
+        distance = math.dist(here, self._bench.site(self.site).origin or self._marked_at)
+        for name, heights in self._chuck.known_heights().items():
+            origin = self._bench.site(name).origin
+            if (
+                origin
+                and math.dist(here, origin) < distance
+                and heights.contact > own.contact + _LARGEST_RISE_IN_CONTACT
+            ):
+                raise InputError(
+                    f"The probes are nearer to site '{name}', which stands higher. Move back to '{self.site}'."
+                )
 
     def _taught_bench(self) -> Bench:
         return self._bench.with_site(self.site, **self._frame(self._marks))

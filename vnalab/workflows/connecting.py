@@ -2,17 +2,22 @@
 
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
+from dataclasses import replace
+from pathlib import Path
 
 from vnalab.bench.chuck import Chuck
 from vnalab.bench.instruments import Analyzer, Stimulus
 from vnalab.bench.interrupts import termination_as_interrupt, uninterrupted
-from vnalab.bench.settings import Bench
+from vnalab.bench.settings import Bench, read_bench
 from vnalab.drivers.links import current_links
 from vnalab.drivers.registry import open_analyzer, prober_opener
-from vnalab.errors import InstrumentError, located
+from vnalab.errors import InputError, InstrumentError, VnalabError, located
+from vnalab.files import PathLike
 from vnalab.locks import exclusively, lock_file_for
 from vnalab.quantities import show
 from vnalab.rf.grid import describe_grid
+from vnalab.rf.sweep import Sweep
+from vnalab.runs.store import Store
 from vnalab.sequencer.events import Listener, Notice
 
 
@@ -56,6 +61,39 @@ def connected_chuck(bench: Bench, emit: Listener) -> Iterator[Chuck]:
             with Chuck(prober, bench) as chuck:
                 emit(Notice(f"Prober: {chuck.identity}"))
                 yield chuck
+
+
+@contextmanager
+def connected_for(
+    run: Store, bench: Bench, emit: Listener
+) -> Iterator[tuple[Analyzer, Stimulus, Chuck | None]]:
+    """The instruments of a run. Whatever ends it early says how to go on."""
+    try:
+        with ExitStack() as stack:
+            # The chuck is entered last, so that it is the first thing made safe.
+            analyzer, stimulus = stack.enter_context(connected_analyzer(bench, emit))
+            chuck = stack.enter_context(connected_chuck(bench, emit)) if bench.prober else None
+            run.bind(bench, analyzer.identity, chuck.identity if chuck else "manual", stimulus)
+            yield analyzer, stimulus, chuck
+    except (VnalabError, KeyboardInterrupt) as error:
+        if not any("vnalab resume" in note for note in getattr(error, "__notes__", ())):
+            error.add_note(f"What was measured is kept. Go on with: vnalab resume {run.folder}")
+        raise
+
+
+def current_bench(run: Store, path: PathLike | None) -> Bench:
+    """Heights and addresses come from the file as it is now: a stored height could be out of date."""
+    facts = run.facts
+    if path is None:
+        path = Path(facts["bench"])
+        if not path.exists():
+            raise InputError(f"{path}, the bench file of {run.folder}, is gone. Give it with --bench.")
+    bench = read_bench(path)
+    if run.has_touchdowns:
+        if bench.wiring != (wiring := run.bench().wiring):
+            raise InputError(f"{path}: the ports were {wiring} when the run began. Restore them.")
+        bench = replace(bench, sweep=Sweep.restored(facts["sweep"]))
+    return replace(bench, prober=None) if facts["manual"] else bench
 
 
 def _describe(stimulus: Stimulus) -> str:

@@ -1,15 +1,16 @@
 """One corrected device."""
 
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 
 import skrf
 
-from vnalab.bench.instruments import same_instrument
+from vnalab.bench.instruments import is_simulated, same_instrument
 from vnalab.bench.limits import route
 from vnalab.bench.settings import XY, Bench, read_bench
 from vnalab.calibration.calibration import Calibration, apply_to_waves
-from vnalab.errors import InputError, located
+from vnalab.errors import InputError, Stopped, located
 from vnalab.files import PathLike, require_writable
 from vnalab.kits.kit import read_kit
 from vnalab.quantities import show
@@ -17,9 +18,11 @@ from vnalab.rf.crosstalk import choose_dummy
 from vnalab.rf.grid import describe_difference, same_grid
 from vnalab.rf.mixed_mode import require_pairs, write_mixed_mode
 from vnalab.rf.paths import PathTerms
+from vnalab.rf.sweep import Sweep
 from vnalab.rf.touchstone import write_touchstone
 from vnalab.runs.export import write_waves
 from vnalab.sequencer.events import Listener, Notice, ignore
+from vnalab.sequencer.operator import Operator, Prompt, Unattended
 from vnalab.workflows.connecting import connected_analyzer, connected_chuck
 from vnalab.workflows.offline import usable_calibration
 
@@ -34,6 +37,7 @@ def measure(
     dummy: str | None = None,
     mixed_mode: bool = False,
     force: bool = False,
+    operator: Operator | None = None,
     on_event: Listener | None = None,
 ) -> skrf.Network:
     """Measure what is under the probes, or let the chuck fetch a `device` of the `kit` first.
@@ -42,7 +46,7 @@ def measure(
     """
     settings, emit = read_bench(bench), on_event or ignore
     usable = usable_calibration(calibration, force)
-    require_fitting_bench(settings, usable)
+    settings = bench_for(settings, usable, force, emit)
     require_pairs(usable.ports * mixed_mode)
     destination, spacing = destination_of(settings, kit, device)
     crosstalk = dummy or (spacing if any(item.spacing is not None for item in usable.dummies) else None)
@@ -62,9 +66,14 @@ def measure(
             emit(Notice("Measuring what is under the probes now. The chuck is not moved."))
             waves = analyzer.acquire()
         else:
-            if spacing is not None:
-                emit(Notice(f"'{device}' needs the probes {show(spacing, 'm')} apart."))
             chuck = stack.enter_context(connected_chuck(settings, emit))
+            if spacing is not None and usable.provenance.get("spacings", []) not in ([], [spacing]):
+                text = f"The chuck is separated. '{device}' needs the probes {show(spacing, 'm')} apart."
+                if (
+                    not is_simulated(analyzer)
+                    and (operator or Unattended()).ask(Prompt(text, False)).action != "proceed"
+                ):
+                    raise Stopped("Stopped by the operator.")
             chuck.touch_down(*destination, f"device '{device}'")
             waves = analyzer.acquire()
             chuck.confirm_unmoved()
@@ -80,7 +89,8 @@ def measure(
     return corrected
 
 
-def require_fitting_bench(bench: Bench, calibration: Calibration) -> None:
+def bench_for(bench: Bench, calibration: Calibration, force: bool, emit: Listener) -> Bench:
+    """The bench, if the calibration fits it. Error terms are never interpolated, so `force` takes their sweep."""
     if bench.ports != calibration.ports or bool(bench.routes) != isinstance(
         calibration.error_terms, PathTerms
     ):
@@ -88,9 +98,31 @@ def require_fitting_bench(bench: Bench, calibration: Calibration) -> None:
             f"{bench.origin}: its {bench.ports} ports or its test set are not those of the calibration, which has "
             f"{calibration.ports} ports and {calibration.error_terms.kind} terms. Calibrate this bench."
         )
-    if not same_grid(calibration.frequency, bench.sweep.frequency):
-        difference = describe_difference(bench.sweep.frequency, "the calibration", calibration.frequency)
-        raise InputError(f"{bench.origin}: the sweep {difference}. Restore the sweep, or calibrate again.")
+    frequency, own = calibration.frequency, calibration.provenance.get("sweep")
+    if not same_grid(frequency, bench.sweep.frequency):
+        difference = describe_difference(bench.sweep.frequency, "the calibration", frequency)
+    elif own and abs(own["power"] - bench.sweep.power) > 0.05 and not force:
+        difference = f"has {bench.sweep.power:g} dBm, but the calibration had {own['power']:g} dBm"
+    else:
+        return bench
+    plain = {
+        "start": float(frequency[0]),
+        "stop": float(frequency[-1]),
+        "points": len(frequency),
+        "segments": (),
+    }
+    guesses = [bench.sweep.model_copy(update=plain | {"type": kind}) for kind in ("linear", "log")]
+    sweep = (
+        Sweep.restored(own)
+        if own
+        else next((item for item in guesses if same_grid(frequency, item.frequency)), None)
+    )
+    if not force or sweep is None:
+        raise InputError(
+            f"{bench.origin}: the sweep {difference}. Restore the sweep, calibrate again, or insist with --force."
+        )
+    emit(Notice(f"The sweep of {bench.origin} {difference}. Using the calibration's."))
+    return replace(bench, sweep=sweep)
 
 
 def require_same_analyzer(bench: Bench, identity: str, calibration: Calibration) -> None:

@@ -6,27 +6,24 @@ from typing import Any
 
 import skrf
 
-from vnalab.calibration.calibration import Calibration, apply_to_waves, read_calibration
+from vnalab.calibration.calibration import Calibration, read_calibration
 from vnalab.calibration.comparison import Comparison, compare_calibrations
-from vnalab.calibration.export import export_calibration
 from vnalab.errors import InputError, located
-from vnalab.files import Folder, PathLike, read_bytes, same_file, unique_stem, write_atomically
+from vnalab.files import Folder, PathLike, read_bytes, same_file, write_atomically
 from vnalab.jobs.job import Job
 from vnalab.jobs.recorded import recorded_job
 from vnalab.kits.kit import Kit, read_kit
 from vnalab.kits.xkt import kit_from_xkt
 from vnalab.rf.mixed_mode import require_pairs, write_mixed_mode
 from vnalab.rf.touchstone import read_touchstone, write_touchstone
-from vnalab.runs.export import export_run
-from vnalab.runs.solving import run_job
-from vnalab.runs.store import Run
+from vnalab.runs.calibration_run import CalibrationRun
 
 
 def read_job(path: PathLike, *, method: str | None = None, kit: PathLike | None = None) -> Job:
     """Read a job file with all that it names, or a calibration run. `method` and `kit` replace its own."""
     other_kit = None if kit is None else read_kit(kit)
     if Path(path).is_dir():
-        return run_job(Run.open(path), method, other_kit)
+        return CalibrationRun.open(path).job(method, other_kit)
     return recorded_job(read_kit(path), method, other_kit)
 
 
@@ -38,12 +35,7 @@ def solve(method: str, standards: Mapping[str, Mapping[str, Any]], **settings: A
 
 def load_calibration(path: PathLike) -> Calibration:
     """Read a .vcal file, or the calibration of a finished run."""
-    if not Path(path).is_dir():
-        return read_calibration(Path(path))
-    run = Run.open(path)
-    if "finished" not in (facts := run.facts):
-        raise InputError(f"{path} is not finished. Go on with: vnalab resume {path}")
-    return read_calibration(run.folder / Path(facts["calibration"]).name)
+    return CalibrationRun.open(path).calibration() if Path(path).is_dir() else read_calibration(Path(path))
 
 
 def usable_calibration(source: Calibration | PathLike, force: bool) -> Calibration:
@@ -94,22 +86,6 @@ def apply_to_files(
         if mixed_mode:
             written.append(write_mixed_mode(target, result, [f"Raw data: {source.name}"]))
     return written
-
-
-def export(source: PathLike, out: PathLike) -> Path:
-    """Write a run or a .vcal file in forms that other tools read. Returns the job file, or else the folder."""
-    if not Path(source).is_dir():
-        export_calibration(read_calibration(Path(source)), Path(out))
-        return Path(out)
-    stored = Run.open(source)
-    job_file = export_run(stored, Path(out))
-    if "finished" in stored.facts and (calibration := load_calibration(source)).verdict != "fail":
-        export_calibration(calibration, Path(out, "calibration"))
-        stems: set[str] = set()
-        for name, waves in stored.waves().items():
-            target = Path(out, "corrected", f"{unique_stem(name, stems)}.s{waves.ports}p")
-            write_touchstone(target, apply_to_waves(calibration, waves, "none"))
-    return job_file
 
 
 def compare(

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 from vnalab.bench.settings import XY, read_bench
 from vnalab.editing import in_millimetres, update_table
@@ -11,26 +12,48 @@ from vnalab.files import PathLike, require_writable
 from vnalab.kits.kit import read_kit
 from vnalab.sequencer.events import Listener, ignore
 from vnalab.sequencer.teaching import Teacher
+from vnalab.wafers.die_maps import Cell
+from vnalab.wafers.layout import lay_out, parse_cell
+from vnalab.wafers.plan import WaferFile, read_wafer
 from vnalab.workflows.connecting import connected_chuck
 
 
 class Lesson:
-    """Structures are named as in the kit. "origin" is the substrate's own (0, 0), and needs no kit."""
+    """Structures are named as in the kit. "origin" is the substrate's own (0, 0), and needs no kit.
 
-    def __init__(self, teacher: Teacher, bench_file: Path, kit_file: Path | None) -> None:
+    With a wafer file, dies are named "col,row", and those that are marked become its alignment.
+    """
+
+    def __init__(
+        self, teacher: Teacher, bench_file: Path, kit_file: Path | None, wafer: WaferFile | None
+    ) -> None:
         self.teacher = teacher
         self._bench_file, self._kit_file = bench_file, kit_file
         self._placed: dict[str, XY] = {}
+        self._wafer, self._layout = wafer, None if wafer is None else lay_out(wafer)
+        self._alignment: dict[Cell, dict[str, Any]] = {}
 
     def point_of(self, name: str) -> XY:
         if name == "origin":
             return 0.0, 0.0
+        if self._layout is not None:
+            point = complex(self._layout.point_of(parse_cell(name)))
+            return point.real, point.imag
         position = self._placed.get(name) or read_kit(self._kit()).structure(name).position
         if position is None:
             raise InputError(
                 f"'{name}' has no position in {self._kit_file}. Mark a structure that has one, or origin."
             )
         return position
+
+    def mark(self, name: str) -> None:
+        """Port 1's probe is on this structure or die now."""
+        self.teacher.mark(self.point_of(name))
+        if self._wafer is not None and name != "origin":
+            mark = {"die": list(parse_cell(name)), "chuck": in_millimetres(self.teacher.position[:2])}
+            if (height := self.teacher.height_marked_here()) is not None:
+                mark["contact_height"] = in_millimetres(height)
+            self._alignment[parse_cell(name)] = mark
 
     def place(self, name: str) -> None:
         """The structure under the probes now is this one; its position goes into the kit."""
@@ -45,12 +68,25 @@ class Lesson:
         }
         if not site and not self._placed:
             raise InputError("Nothing has been taught yet. Mark the contact height or a structure first.")
+        marks = list(self._alignment.values())
+        if 0 < sum("contact_height" in mark for mark in marks) < len(marks):
+            raise InputError(
+                "Only some dies have a contact height. On each, mark the contact first and then the die."
+            )
+        if self._wafer is not None and (len(marks) > 1 or self._wafer.tables.alignment):
+            # An older alignment would overrule what has just been taught.
+            update_table(Path(self._wafer.origin), (), {"alignment": marks if len(marks) > 1 else []})
         if site:
             update_table(self._bench_file, ("sites", self.teacher.site), site)
         for name, position in self._placed.items():
             group = "devices" if name in read_kit(self._kit()).devices else "standards"
             update_table(self._kit(), (group, name), {"position": in_millimetres(position)})
         return [
+            *(
+                [f"{self._wafer.origin}: alignment of {len(marks)} dies"]
+                if self._wafer and len(marks) > 1
+                else []
+            ),
             *(
                 f"{self._bench_file}: sites.{self.teacher.site}.{key} = {value}"
                 for key, value in site.items()
@@ -66,11 +102,18 @@ class Lesson:
 
 @contextmanager
 def teaching(
-    bench: PathLike, site: str, kit: PathLike | None = None, emit: Listener = ignore
+    bench: PathLike,
+    site: str,
+    kit: PathLike | None = None,
+    wafer: PathLike | None = None,
+    emit: Listener = ignore,
 ) -> Iterator[Lesson]:
+    """A wafer file names its own site."""
+    plan = None if wafer is None else read_wafer(wafer)
+    site = site if plan is None else plan.tables.site
     settings = read_bench(bench).with_site(site)
     require_writable(Path(bench))
     if kit is not None:
         read_kit(kit)
     with connected_chuck(settings, emit) as chuck:
-        yield Lesson(Teacher(chuck, settings, site), Path(bench), None if kit is None else Path(kit))
+        yield Lesson(Teacher(chuck, settings, site), Path(bench), None if kit is None else Path(kit), plan)

@@ -16,13 +16,14 @@ from vnalab.rf.arrays import Complex
 from vnalab.rf.error_boxes import ErrorBoxes, RatioTerms
 from vnalab.sequencer.events import Listener, Notice, ignore
 from vnalab.workflows.connecting import connected_analyzer, connected_chuck
-from vnalab.workflows.measuring import destination_of, require_fitting_bench, require_same_analyzer
+from vnalab.workflows.measuring import bench_for, destination_of, require_same_analyzer
 from vnalab.workflows.offline import usable_calibration
 
 _TRIAL_NAME = "vnalab_trial"
 # Analyzers hold terms and traces in single precision.
 _READ_BACK = 1e-5
 _AGREEMENT = 1e-4
+_TOO_UNSTEADY = 0.01
 _TRANSMITS = 0.1
 
 
@@ -54,7 +55,7 @@ def upload(
     settings, emit = read_bench(bench), on_event or ignore
     usable = usable_calibration(calibration, force)
     terms = _instrument_terms(usable)
-    require_fitting_bench(settings, usable)
+    settings = bench_for(settings, usable, force, emit)
     destination, _ = destination_of(settings, kit, device)
     with ExitStack() as stack:
         analyzer, _ = stack.enter_context(connected_analyzer(settings, emit))
@@ -75,13 +76,13 @@ def upload(
             )
         expected, again = (usable.error_terms.correct(analyzer.acquire()) for _ in range(2))
         noise = _size(expected - again)
-        if taken:
-            # The old set goes only once the new one is known to be good.
-            store.delete(_TRIAL_NAME)
-            _write_and_check(store, _TRIAL_NAME, terms, expected, noise)
-            store.delete(_TRIAL_NAME)
-            store.delete(name)
-        difference = _write_and_check(store, name, terms, expected, noise)
+        if not noise <= _TOO_UNSTEADY:
+            raise InstrumentError(
+                f"Two sweeps differ by {noise:.2g}, too much to check an upload by. Land on something steady, or "
+                "lower the IF bandwidth."
+            )
+        write = _replace if taken else _write_and_check
+        difference = write(store, name, terms, expected, noise)
     others = np.abs(expected * (1 - np.eye(usable.ports)))
     result = Upload(difference, noise, bool(np.median(others.max(axis=2), axis=0).min() > _TRANSMITS))
     emit(
@@ -113,6 +114,20 @@ def _instrument_terms(calibration: Calibration) -> RatioTerms:
             "The analyzer's terms include the switch terms, and this calibration has none. Add them to its job."
         )
     return terms.as_ratio_terms(calibration.switch_terms)
+
+
+def _replace(store: CalSets, name: str, terms: RatioTerms, expected: Complex, noise: float) -> float:
+    """At every moment the analyzer holds either the old set or a checked copy of the new one."""
+    store.delete(_TRIAL_NAME)
+    _write_and_check(store, _TRIAL_NAME, terms, expected, noise)
+    try:
+        store.delete(name)
+        difference = _write_and_check(store, name, terms, expected, noise)
+    except BaseException as error:
+        error.add_note(f"The new terms are on the analyzer, checked, as '{_TRIAL_NAME}'.")
+        raise
+    store.delete(_TRIAL_NAME)
+    return difference
 
 
 def _write_and_check(store: CalSets, name: str, terms: RatioTerms, expected: Complex, noise: float) -> float:

@@ -22,11 +22,18 @@ def test_an_untaught_site_is_taught_at_the_terminal(bench, cli):
     row = bench.physics.structures["amplifier"].position[1]
     steps = [
         *("x 19 mm", "y -134 mm", "touch", "z 5 mm", *["z 500 um"] * 10, "contact", "here short", "z 100 um"),
-        *("x 14 mm", "y 73.3 um", "touch", "here " + list(bench.physics.structures)[20]),
+        *(
+            "x 14 mm",
+            "y 73.3 um",
+            "touch",
+            "z 3.5 mm",
+            *["z 500 um"] * 3,
+            "here " + list(bench.physics.structures)[20],
+        ),
         *(f"x {-row * 5.236:.4f} mm", f"y {row * 1e3} mm", "place amplifier", "save"),
     ]
     output = cli("teach", "--bench", bench.bench_file, "--kit", bench.kit_file, typed="\n".join(steps) + "\n")
-    for refusal in ("No contact height is marked", "Rise by at most", "beyond the contact height"):
+    for refusal in ("No contact height is marked near", "Rise by at most", "beyond the contact height"):
         assert refusal in output
     site, truth = read_bench(bench.bench_file).site("calibration"), SURFACES["calibration"]
     assert (*site.origin, site.contact_height) == pytest.approx((*truth.origin, truth.height), abs=2e-6)
@@ -61,3 +68,27 @@ def test_quitting_writes_nothing(bench, cli):
         "teach", "--bench", bench.bench_file, typed="here origin\nq\n", status=130
     )
     assert bench.bench_file.read_bytes() == before
+
+
+@pytest.mark.parametrize("prober", ["grbl", "sentio"])
+def test_touch_is_refused_over_another_site_that_stands_higher(start_bench, prober):
+    bench = start_bench(prober=prober)
+    with teaching(bench.bench_file, "calibration") as lesson:
+        teacher = lesson.teacher
+        teacher.go_to((0.0, 0.0))
+        if prober == "grbl":
+            for _ in range(10):
+                teacher.rise(500e-6)
+            teacher.mark_contact()
+        teacher.jog(70e-3, 75e-3)
+        with pytest.raises(vnalab.InputError, match=r"marked near here|stands higher"):
+            teacher.touch()
+    assert not bench.physics.in_contact
+
+
+def test_a_station_s_site_cannot_be_taught_without_its_name_there(start_bench):
+    with (
+        pytest.raises(vnalab.InputError, match="station_site"),
+        teaching(start_bench(prober="velox").bench_file, "new"),
+    ):
+        pass

@@ -1,3 +1,5 @@
+from contextlib import suppress
+
 import pytest
 
 import vnalab
@@ -56,3 +58,15 @@ def test_models_that_an_analyzer_cannot_hold(bench, method, words):
 def test_a_name_is_never_scpi(bench):
     with pytest.raises(vnalab.InputError, match="cannot name a cal set"):
         vnalab.upload(bench.bench_file, "unused", "a';*RST")
+
+
+@pytest.mark.parametrize("before_the_end", [15, 30, 60])
+def test_a_fault_while_replacing_always_leaves_a_set(bench, before_the_end):
+    calibration = calibrate(bench, "lrm")
+    vnalab.upload(bench.bench_file, calibration, "good")
+    start = bench.analyzer.faults.messages
+    vnalab.upload(bench.bench_file, calibration, "good", replace=True)
+    bench.inject("vna", "dropped-connection", bench.analyzer.faults.messages - start - 60 - before_the_end)
+    with suppress(vnalab.InstrumentError):
+        vnalab.upload(bench.bench_file, calibration, "good", replace=True)
+    assert any(len(cal_set.terms) == 12 for cal_set in bench.analyzer.cal_sets.values())

@@ -1,0 +1,80 @@
+"""The simulated wafer: transistors in pads, with process gradients and a few dead dies."""
+
+import math
+
+import numpy as np
+
+from vnalab.simulators import circuits
+from vnalab.simulators.circuits import Array, Circuit
+from vnalab.simulators.multiport_substrate import SPACING
+from vnalab.simulators.substrate import THRU_LENGTH, Structure
+
+DIAMETER, EDGE_EXCLUSION = 100e-3, 3e-3
+SUBSITES = {"device": 0.0, "open": 100e-6, "short": 200e-6}
+MOST_DIES = 40_000
+
+_DEAD_FRACTION = 0.05
+
+
+class Wafer:
+    """Its pitch is chosen so that `dies` whole dies fit. Die (0, 0) is at the centre; rows count upwards."""
+
+    def __init__(self, dies: int, ports: int, seed: int) -> None:
+        self.dies, self.spacing = dies, THRU_LENGTH if ports == 2 else SPACING
+        self.pitch = min(
+            10e-3,
+            math.floor((DIAMETER - 2 * EDGE_EXCLUSION) / (2 * math.sqrt(dies / math.pi) + 3) * 1e5) / 1e5,
+        )
+        self._ports, self._seed = ports, seed
+
+    def structures_near(self, point: complex) -> list[Structure]:
+        col, row = round(point.real / self.pitch), round((point.imag - 100e-6) / self.pitch)
+        return [
+            Structure(
+                self.circuit(col, row, name),
+                self.spacing,
+                None,
+                (col * self.pitch, row * self.pitch + offset),
+                f"{col},{row},{name}",
+            )
+            for name, offset in SUBSITES.items()
+        ]
+
+    def is_dead(self, col: int, row: int) -> bool:
+        return bool(self._random(col, row).random() < _DEAD_FRACTION)
+
+    def circuit(self, col: int, row: int, subsite: str, with_pads: bool = True) -> Circuit:
+        """On more ports, each pair of facing fingers has a transistor of its own."""
+
+        def transistor(frequency: Array) -> Array:
+            jw, identity = 2j * np.pi * frequency[:, None, None], np.eye(2)
+            ends = {"open": identity, "short": -identity}
+            s = (
+                ends[subsite] + 0 * jw
+                if subsite in ends
+                else circuits.with_shunt(identity + 0 * jw, self._admittance(col, row, jw))
+            )
+            if not with_pads:
+                return np.asarray(s)
+            leads = circuits.with_series(s, (1 + jw * 15e-12) * identity)
+            return circuits.with_shunt(leads, jw * np.array([[10e-15, -0.5e-15], [-0.5e-15, 9e-15]]))
+
+        half = self._ports // 2
+        return circuits.side_by_side(
+            self._ports, {(finger, half + finger): transistor for finger in range(1, half + 1)}
+        )
+
+    def _random(self, col: int, row: int) -> np.random.Generator:
+        return np.random.default_rng([self._seed, col % 2**32, row % 2**32])
+
+    def _admittance(self, col: int, row: int, jw: Array) -> Array:
+        place = complex(col, row) * self.pitch / (DIAMETER / 2)
+        scatter = 1 + 0.012 * self._random(col, row).standard_normal(3)[1:]
+        gm = (
+            0.0
+            if self.is_dead(col, row)
+            else 22e-3 * (1 + 0.08 * place.real - 0.2 * abs(place) ** 2) * scatter[0]
+        )
+        gate, miller = 12e-15 * (1 + 0.06 * place.imag) * scatter[1], 3e-15
+        capacitances = np.array([[gate + miller, -miller], [-miller, 5e-15 + miller]])
+        return np.asarray(jw * capacitances + np.array([[0, 0], [gm, 2e-3]]))

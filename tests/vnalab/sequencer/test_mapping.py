@@ -1,0 +1,302 @@
+import csv
+import random
+import sys
+import time
+from dataclasses import replace
+
+import numpy as np
+import pyarrow.parquet
+import pytest
+
+import vnalab
+from tests.helpers import calibrate, edit, run_folder, start_command, wait_until
+from vnalab.rf.touchstone import read_touchstone
+from vnalab.runs.store import holding_run
+from vnalab.simulators.physics import Mishap
+from vnalab.wafers.die_maps import read_die_map
+from vnalab.workflows.teaching import teaching
+
+
+@pytest.fixture
+def ready(start_bench):
+    """A calibrated bench with a short sweep."""
+
+    def start(method="lrm", dies=9, **options):
+        bench = start_bench(dies=dies, **options)
+        if "ports" not in options:
+            edit(bench.bench_file, "points = 150", "points = 20")
+        calibrate(bench, method, "cal")
+        return bench
+
+    return start
+
+
+def arguments(bench):
+    return bench.bench_file, run_folder(bench, "cal"), bench.wafer_file, run_folder(bench)
+
+
+def command(bench):
+    options = zip(("--bench", "--cal", "--wafer", "--out"), arguments(bench), strict=True)
+    return "map", *(word for pair in options for word in pair), "--yes"
+
+
+def exported(bench, **options):
+    """The rows of dies.csv, each with its device's error against the truth."""
+    table = vnalab.export(run_folder(bench), run_folder(bench, "out"), **options)
+    rows = list(csv.DictReader(table.read_text().splitlines()))
+    for row in filter(lambda row: row["file"], rows):
+        row["device"] = device = read_touchstone(table.parent / row["file"])
+        row["error"] = np.abs(
+            device.s - bench.die_truth(int(row["col"]), int(row["row"]), device.f, row["subsite"])
+        ).max()
+    assert len({(row["col"], row["row"], row["subsite"]) for row in rows}) == len(rows)
+    return rows
+
+
+def assert_complete_and_right(bench, dies=9, limit=1e-9):
+    rows = exported(bench)
+    assert (len(rows), bench.physics.in_contact) == (dies, False)
+    assert max(row["error"] for row in rows) < limit
+    return rows
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"vna": "zva", "prober": "sentio"},
+        {"prober": "velox", "ports": 4, "method": "half-leaky"},
+        {"ports": 4, "test_set": "scpi-matrix", "method": "non-leaky"},
+    ],
+    ids=str,
+)
+def test_any_bench(ready, cli, options):
+    bench = ready(**options)
+    output = cli(*command(bench))
+    assert output.index("N notch") < output.index("Lowering the chuck")
+    assert_complete_and_right(bench)
+
+
+def test_bins_yield_and_every_export(ready):
+    bench = ready(dies=37)
+    tally = vnalab.map_wafer(*arguments(bench))
+    rows, out = exported(bench), run_folder(bench, "out")
+    dead = {(row["col"], row["row"]) for row in rows if bench.wafer.is_dead(int(row["col"]), int(row["row"]))}
+    assert {(row["col"], row["row"]) for row in rows if row["bin"] == "11"} == dead != set()
+    assert (tally.good, tally.touchdowns) == (37 - len(dead), 39)
+    assert pyarrow.parquet.read_table(out / "dies.parquet")["gain"].to_pylist() == [
+        float(row["gain"]) for row in rows
+    ]
+    assert (
+        pyarrow.parquet.read_table(out / "sparameters.parquet")["S21_re"].to_pylist()[:20]
+        == rows[0]["device"].s[:, 1, 0].real.tolist()
+    )
+    assert list(read_die_map((out / "bins.sinf").read_bytes(), "bins.sinf").bins.values()).count("B") == len(
+        dead
+    )
+
+
+def test_raw_waves_are_corrected_again_without_an_instrument(ready):
+    bench = ready()
+    edit(bench.kit_file, 'r = "50 ohm", l = "5 pH" }', 'r = "55 ohm", l = "5 pH" }')
+    wrong = vnalab.read_job(run_folder(bench, "cal"), kit=bench.kit_file).solve()
+    vnalab.map_wafer(bench.bench_file, wrong, bench.wafer_file, run_folder(bench))
+    bench.close()
+    assert exported(bench)[0]["error"] > 0.02
+    assert exported(bench, calibration=run_folder(bench, "cal"))[0]["error"] < 1e-9
+
+
+def test_open_short_de_embedding(ready):
+    bench = ready(dies=2)
+    for start in ("[subsites.", "offset", "[deemb", "open =", "short ="):
+        edit(bench.wafer_file, "# " + start, start)
+    vnalab.map_wafer(*arguments(bench))
+    rows = exported(bench)
+    assert [row["subsite"] for row in rows] == ["open", "short", "device"] * 2
+    bare = bench.wafer.circuit(int(rows[2]["col"]), int(rows[2]["row"]), "device", with_pads=False)
+    np.testing.assert_allclose(rows[2]["device"].s, bare(rows[2]["device"].f), atol=1e-8)
+
+
+def test_a_poor_contact_is_tried_again_a_bounded_number_of_times(ready):
+    bench = ready(noise=True)
+    bench.physics.mishaps = {
+        "0,0,device": Mishap(2, lifted=True),
+        "1,0,device": Mishap(1, lifted=True, times=99),
+    }
+    vnalab.map_wafer(*arguments(bench))
+    odd = {
+        (row["col"], row["status"], row["attempts"], bool(row["file"]))
+        for row in exported(bench)
+        if row["attempts"] != "1"
+    }
+    assert odd == {("0", "measured", "2", True), ("1", "no contact", "3", False)}
+
+
+def test_failures_in_a_row_stop_the_run_and_are_measured_again(ready, cli):
+    bench = ready()
+    edit(bench.bench_file, '"-3.6 mm"', '"-3.65 mm"')
+    assert "spare the probes" in cli(*command(bench), status=4)
+    edit(bench.bench_file, '"-3.65 mm"', '"-3.6 mm"')
+    cli("resume", run_folder(bench), "--yes")
+    assert_complete_and_right(bench)
+
+
+def test_alignment_from_three_dies_finds_offset_rotation_and_tilt(ready):
+    bench = ready(dies=21)
+    surfaces, pitch = bench.physics.surfaces, bench.wafer.pitch
+    true = surfaces["wafer"] = replace(
+        surfaces["wafer"], origin=(-90.2e-3, -59.7e-3), rotation=0.8, tilt=(1.5e-3, -1e-3)
+    )
+    with teaching(bench.bench_file, "unused", wafer=bench.wafer_file) as lesson:
+        teacher = lesson.teacher
+        for col, row in ((-2, -1), (2, -1), (0, 2)):
+            x, y, z = true.stage_position(complex(col, row) * pitch)
+            teacher.jog(teacher.position.x - x, y - teacher.position.y)
+            while (left := z - teacher.position.z) > 1.5e-6:
+                teacher.rise(min(left, 400e-6 if left > 500e-6 else 10e-6))
+            teacher.mark_contact()
+            lesson.mark(f"{col},{row}")
+        lesson.save()
+    vnalab.map_wafer(*arguments(bench))
+    assert_complete_and_right(bench, 21, 0.05)
+    edit(bench.wafer_file, "die = [0, 2]", "die = [0, 1]")
+    with pytest.raises(vnalab.InputError, match="from where the map puts them"):
+        vnalab.dry_run_map(*arguments(bench)[:3])
+
+
+def drifting(ready, old="", new=""):
+    bench = ready()
+    edit(bench.wafer_file, "every = 100", "every = 3")
+    edit(bench.wafer_file, old, new)
+
+    class Bump:
+        def after(self, target):
+            if target.number == 4 and not bench.physics.ports[0].extra_delay:
+                bench.physics.ports[0].extra_delay = 0.3e-12
+
+    return bench, Bump()
+
+
+def test_drift_recalibrates_and_measures_the_affected_dies_again(ready):
+    bench, bump = drifting(ready)
+    vnalab.map_wafer(*arguments(bench), hook=bump)
+    assert [row["calibration"] for row in assert_complete_and_right(bench)] == list("111222222")
+
+
+def test_drift_can_mark_the_affected_dies_instead(ready):
+    bench, bump = drifting(ready, 'affected = "remeasure"', 'affected = "mark"')
+    vnalab.map_wafer(*arguments(bench), hook=bump)
+    rows = exported(bench)
+    assert [row["drifted"] == "True" for row in rows] == [False] * 3 + [True] * 3 + [False] * 3
+    assert all(row["error"] < 1e-9 for row in rows if row["drifted"] == "False")
+
+
+def test_drift_can_pause_for_a_new_calibration(ready):
+    bench, bump = drifting(ready, 'action = "recalibrate"', 'action = "pause"')
+    with pytest.raises(vnalab.Stopped, match="past the limit"):
+        vnalab.map_wafer(*arguments(bench), hook=bump)
+    with pytest.raises(vnalab.InputError, match="--hook"):
+        vnalab.resume(run_folder(bench))
+    vnalab.resume(run_folder(bench), hook=bump, calibration=calibrate(bench, "solt", "again"))
+    assert_complete_and_right(bench)
+
+
+def test_hooks_run_in_contact_and_after_always_follows(ready):
+    bench, calls = ready(), []
+
+    class Bias:
+        def before(self, target):
+            calls.append(("on", bench.physics.in_contact))
+            if len(calls) == 5:
+                raise OSError("supply tripped")
+
+        def after(self, target):
+            calls.append(("off", bench.physics.in_contact))
+            return {"current": 0.002, "note": "=cmd()"}
+
+    with pytest.raises(vnalab.InstrumentError, match="supply tripped"):
+        vnalab.map_wafer(*arguments(bench), hook=Bias())
+    assert calls == [("on", True), ("off", True)] * 3
+    assert [(row["hook_current"], row["hook_note"]) for row in exported(bench)] == [("0.002", "'=cmd()")] * 2
+
+
+@pytest.mark.parametrize(
+    ("old", "new"), [("points = 20", "points = 21"), ("-10 dBm", "-20 dBm"), ("SIMULATED", "OTHER")]
+)
+def test_a_calibration_that_does_not_fit_is_refused_unless_the_user_insists(ready, cli, old, new):
+    bench = ready()
+    if old in bench.analyzer.identity:
+        bench.analyzer.identity = bench.analyzer.identity.replace(old, new)
+    else:
+        edit(bench.bench_file, old, new)
+    assert "--force" in cli(*command(bench), status=2)
+    cli(*command(bench), "--force")
+    assert_complete_and_right(bench)
+
+
+def test_a_dry_run_checks_every_target(ready, cli):
+    bench = ready(dies=37)
+    assert "37 touchdowns" in cli(*command(bench), "--dry-run")
+    edit(bench.bench_file, 'x = ["-149 mm"', 'x = ["-110 mm"')
+    assert "is beyond travel" in cli(*command(bench), "--dry-run", status=2)
+
+
+def test_chosen_dies_are_measured_again(ready, cli):
+    bench = ready()
+    cli(*command(bench))
+    before = bench.physics.touchdowns
+    assert "9 of 9 dies" in cli("resume", run_folder(bench), "--redo=-1,0", "--yes")
+    assert bench.physics.touchdowns - before == 3
+
+
+def test_a_second_process_cannot_take_the_run(ready):
+    bench = ready()
+    vnalab.map_wafer(*arguments(bench))
+    with holding_run(run_folder(bench)):
+        process = start_command("resume", run_folder(bench))
+        assert "in use by another" in process.communicate(timeout=60)[0]
+
+
+@pytest.mark.parametrize("prober", ["grbl", "velox"])
+def test_killed_at_random_moments_in_contact_and_in_a_write(ready, prober):
+    bench, chance = ready(dies=150, prober=prober), random.Random(1)
+    journal = run_folder(bench) / "run.sqlite-journal"
+    moments = [
+        lambda: bench.physics.in_contact,
+        journal.exists,
+        lambda: time.sleep(chance.random() * 0.03) or True,
+    ]
+    for number, moment in enumerate(moments * 2):
+        process = start_command(*(("resume", run_folder(bench), "--yes") if number else command(bench)))
+        enough = bench.physics.touchdowns + chance.randint(3, 8)
+        wait_until(lambda: bench.physics.touchdowns >= enough)  # noqa: B023
+        wait_until(lambda: moment() or process.poll() is not None, pause=0)  # noqa: B023
+        process.kill()
+        process.communicate()
+    vnalab.resume(run_folder(bench))
+    assert_complete_and_right(bench, 150)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="a file-size limit stands in for a full disk")
+def test_a_full_disk_stops_the_run_cleanly(ready):
+    import resource
+
+    bench = ready(dies=60)
+    process = start_command(*command(bench))
+    resource.prlimit(process.pid, resource.RLIMIT_FSIZE, (200_000, 200_000))
+    output = process.communicate(timeout=60)[0]
+    assert (process.returncode, bench.physics.in_contact, "Traceback" in output) == (2, False, False)
+    assert "free space" in output
+    assert 0 < len(exported(bench)) < 60
+    vnalab.resume(run_folder(bench))
+    assert_complete_and_right(bench, 60)
+
+
+@pytest.mark.parametrize("damage", ["cut", "newer"])
+def test_a_truncated_or_newer_run_is_left_untouched(ready, cli, damage):
+    database = run_folder(bench := ready(), "cal") / "run.sqlite"
+    content = database.read_bytes()
+    content = content[:-4096] if damage == "cut" else content[:60] + (99).to_bytes(4) + content[64:]
+    database.write_bytes(content)
+    assert ("damaged" if damage == "cut" else "Upgrade") in cli("resume", run_folder(bench, "cal"), status=2)
+    assert database.read_bytes() == content

@@ -1,0 +1,50 @@
+"""What a calibration was solved from. It travels with the calibration, for reports, bounds and drift checks."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import skrf
+
+from vnalab.rf.touchstone import touchstone_text
+from vnalab.rf.waves import Waves
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """The kit's tables, the files that they may name, and the raw waves by standard."""
+
+    tables: Mapping[str, Any]
+    files: Mapping[str, bytes]
+    waves: Mapping[str, Waves]
+
+    def self_contained(self, name_for: Callable[[str], str]) -> tuple[dict[str, Any], dict[str, bytes]]:
+        """The tables without measurements, and just the files that they name, renamed by `name_for`."""
+        files: dict[str, bytes] = {}
+        names: dict[str, str] = {}
+
+        def keep(name: str, content: bytes) -> str:
+            if name not in names:
+                names[name] = name_for(name)
+                files[names[name]] = content
+            return names[name]
+
+        def relinked(value: Any) -> Any:
+            if isinstance(value, skrf.Network):
+                text = touchstone_text(value, (), "2.0")
+                return {"file": keep(f"network{len(names) + 1}.ts", text.encode())}
+            if isinstance(value, list | tuple):
+                return [relinked(item) for item in value]
+            if not isinstance(value, Mapping):
+                return value
+            return {
+                key: keep(item, self.files[item])
+                if key.lower() == "file" and isinstance(item, str)
+                else relinked(item)
+                for key, item in value.items()
+                if item is not None and key.lower() != "measured"
+            }
+
+        return relinked(
+            {key.lower(): value for key, value in self.tables.items() if key.lower() != "switch_terms"}
+        ), files

@@ -1,0 +1,52 @@
+"""A calibration run: one touchdown for each standard, and those touchdowns as a job."""
+
+from pathlib import Path
+
+from vnalab.calibration.calibration import Calibration, read_calibration
+from vnalab.calibration.saving import save_guarded
+from vnalab.errors import InputError, located
+from vnalab.jobs.job import Job, measured_switch_terms
+from vnalab.jobs.recipe import choose_recipe
+from vnalab.jobs.recorded import fingerprints
+from vnalab.kits.kit import Kit
+from vnalab.rf.waves import Waves
+from vnalab.runs.store import Store, now
+
+
+class CalibrationRun(Store):
+    kind = "calibration"
+
+    def measured_times(self) -> dict[str, str]:
+        with self.transaction() as database:
+            return dict(database.execute("SELECT name, time FROM touchdowns WHERE NOT discarded ORDER BY id"))
+
+    def waves(self) -> dict[str, Waves]:
+        """The touchdowns that count, by standard."""
+        return {name: self.waves_of(name) for name in self.measured_times()}
+
+    def job(self, method: str | None = None, kit: Kit | None = None) -> Job:
+        """By the run's own method and kit, unless others are given."""
+        facts, waves, times = self.facts, self.waves(), self.measured_times()
+        if not waves:
+            raise InputError(f"{self.folder} has no touchdowns yet. Go on with: vnalab resume {self.folder}")
+        with located(self.folder if kit else ""):
+            recipe = choose_recipe(kit or self.kit(), method or facts["method"], waves)
+        provenance = {
+            "source": str(self.folder),
+            "kit": kit.origin if kit else facts["kit"],
+            "sha256": fingerprints(recipe.kit),
+            "measured": {standard.name: times[standard.name] for standard in recipe.standards.values()},
+            "analyzer_ports": self.bench().wiring,
+            **{key: facts[key] for key in ("analyzer", "prober", "sweep")},
+        }
+        return Job(recipe, waves, measured_switch_terms(recipe, waves), provenance)
+
+    def finish(self, calibration: Calibration) -> Path:
+        path = save_guarded(calibration, self.folder / "calibration.vcal")
+        self.note(finished=now(), calibration=path.name)
+        return path
+
+    def calibration(self) -> Calibration:
+        if "finished" not in (facts := self.facts):
+            raise InputError(f"{self.folder} is not finished. Go on with: vnalab resume {self.folder}")
+        return read_calibration(self.folder / Path(facts["calibration"]).name)

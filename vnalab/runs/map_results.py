@@ -1,0 +1,106 @@
+"""A map run's devices, corrected from their raw waves, and its yield."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from itertools import groupby
+
+import numpy as np
+import skrf
+
+from vnalab.calibration.calibration import Calibration
+from vnalab.rf.waves import Waves
+from vnalab.runs.map_run import MapRun, Result
+from vnalab.wafers.evaluation import corrected, deembedded, figures_of
+from vnalab.wafers.figures import NO_CONTACT_BIN, PASS_BIN, bin_of
+from vnalab.wafers.layout import Layout
+
+
+@dataclass(frozen=True)
+class Tally:
+    """A die is done once all its subsites are, and good if all of them pass."""
+
+    dies: int
+    done: int
+    good: int
+    touchdowns: int
+
+    def __str__(self) -> str:
+        return f"{self.done} of {self.dies} dies" + (
+            f", yield {self.good / self.done:.1%}" if self.done else ""
+        )
+
+
+class Bins:
+    """The bin of every target so far; 0 where there is none yet."""
+
+    def __init__(self, layout: Layout, results: Iterable[Result]) -> None:
+        self._table = np.zeros((len(layout.route), len(layout.subsites)), np.uint8)
+        self._done = self._good = 0
+        for result in results:
+            self.add(result)
+
+    def add(self, result: Result) -> None:
+        die = self._table[result.target // self._table.shape[1]]
+        die[result.target % len(die)] = result.bin
+        self._done += bool(die.all())
+        self._good += bool((die == PASS_BIN).all())
+
+    def pending(self) -> list[int]:
+        return [int(number) for number in np.flatnonzero(self._table == 0)]
+
+    def of_die(self, die: int) -> int:
+        """The first failing subsite's; 0 while the die is not complete."""
+        bins = self._table[die].tolist()
+        return int(next((code for code in bins if code != PASS_BIN), PASS_BIN)) if all(bins) else 0
+
+    def tally(self, touchdowns: int) -> Tally:
+        return Tally(len(self._table), self._done, self._good, touchdowns)
+
+
+class Evaluator:
+    """Corrects with each result's own calibration, or with `instead` for all."""
+
+    def __init__(self, run: MapRun, instead: Calibration | None = None) -> None:
+        self._run, self._tables, self._instead = run, run.wafer.tables, instead
+        self._stored_calibration = lru_cache(2)(run.calibration)
+
+    def calibration_of(self, result: Result) -> Calibration:
+        return self._instead or self._stored_calibration(result.calibration)
+
+    def evaluate(self, result: Result, waves: Waves | None = None) -> tuple[Result, skrf.Network | None]:
+        """The result with its figures and bin, and the device. Dummies are read from the run."""
+        if result.status == "no contact":
+            return replace(result, bin=NO_CONTACT_BIN), None
+        subsite, first = (
+            self._run.layout.target(result.target).subsite,
+            result.target - result.target % len(self._run.layout.subsites),
+        )
+        stored = (
+            self._run.results_of(range(first, first + len(self._tables.dummies)))
+            if self._tables.dummies
+            else []
+        )
+        dummies = {
+            self._run.layout.target(item.target).subsite: self._corrected(item)
+            for item in stored
+            if item.status == "measured"
+        }
+        device = deembedded(self._tables, subsite, self._corrected(result, waves), dummies)
+        if device is None:
+            return replace(result, status="no dummy", bin=NO_CONTACT_BIN), None
+        figures = figures_of(self._tables, subsite, device)
+        return replace(
+            result, status="measured", figures=figures, bin=bin_of(self._tables.figures, figures)
+        ), device
+
+    def by_die(self) -> Iterator[list[tuple[Result, skrf.Network | None]]]:
+        for _, results in groupby(
+            self._run.results(), lambda result: result.target // len(self._run.layout.subsites)
+        ):
+            yield [self.evaluate(result) for result in results]
+
+    def _corrected(self, result: Result, waves: Waves | None = None) -> skrf.Network:
+        return corrected(
+            self._tables, self.calibration_of(result), waves or self._run.waves_of(str(result.target))
+        )

@@ -1,0 +1,169 @@
+"""A wafer-map run: one touchdown for each target, the calibrations that corrected them, and the drift checks."""
+
+import io
+import json
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Literal, Self
+
+import numpy as np
+
+from vnalab.bench.settings import Bench
+from vnalab.calibration import vcal
+from vnalab.calibration.calibration import Calibration
+from vnalab.files import Folder, PathLike
+from vnalab.kits.kit import Kit
+from vnalab.rf.arrays import Complex
+from vnalab.rf.waves import Waves
+from vnalab.runs.store import Store, now, put_facts, put_files
+from vnalab.wafers.layout import Layout
+from vnalab.wafers.plan import Subsite, WaferFile
+
+_PAGE = 500
+
+
+@dataclass(frozen=True)
+class Result:
+    """`target` is its number in the route, and `calibration` that of the one that corrected it, from 1."""
+
+    target: int
+    status: Literal["measured", "no contact", "no dummy"]
+    bin: int
+    attempts: int
+    calibration: int
+    figures: dict[str, float] = field(default_factory=dict)
+    from_hook: dict[str, float | str] = field(default_factory=dict)
+    drifted: bool = False
+    time: str = ""
+
+
+class MapRun(Store):
+    kind = "map"
+
+    @classmethod
+    def create(
+        cls,
+        path: PathLike,
+        bench: Bench,
+        wafer: WaferFile,
+        layout: Layout,
+        kit: Kit | None,
+        calibration: Calibration,
+        **facts: Any,
+    ) -> Self:
+        """The layout is stored as it is, so that a later vnalab cannot order the same map differently."""
+        files = [("wafer", "", wafer.content), ("calibration", "1", vcal.to_bytes(calibration))]
+        files += [("layout", name, _array_bytes(getattr(layout, name))) for name in ("cells", "route")]
+        geometry = {
+            "origin_die": layout.origin_die,
+            "steps": [(step.real, step.imag) for step in (layout.column_step, layout.row_step)],
+            "subsites": {name: subsite.model_dump() for name, subsite in layout.subsites.items()},
+        }
+        counts = {"calibrations": 1, "touchdowns": 0, "checked": 0, "drift": []}
+        return cls.begin(
+            path,
+            bench,
+            kit,
+            {"wafer": str(Path(wafer.origin).resolve()), "layout": geometry, **counts, **facts},
+            files,
+        )
+
+    @cached_property
+    def wafer(self) -> WaferFile:
+        return WaferFile.parse(
+            self.files("wafer")[""], Folder(Path(), {}), f"{self.folder} (its copy of the wafer file)"
+        )
+
+    @cached_property
+    def layout(self) -> Layout:
+        geometry, arrays = self.facts["layout"], self.files("layout")
+        column_step, row_step = (complex(*step) for step in geometry["steps"])
+        subsites = {name: Subsite.model_construct(**table) for name, table in geometry["subsites"].items()}
+        cells, route = (_array_from(arrays[name]) for name in ("cells", "route"))
+        return Layout(
+            cells,
+            route,
+            tuple(geometry["origin_die"]),
+            column_step,
+            row_step,
+            self.wafer.tables.notch,
+            subsites,
+        )
+
+    def calibration(self, number: int) -> Calibration:
+        with self.transaction() as database:
+            (content,) = database.execute(
+                "SELECT content FROM files WHERE kind = 'calibration' AND name = ?", (str(number),)
+            ).fetchone()
+        return Calibration(**vcal.from_bytes(content, f"{self.folder} (its calibration {number})"))
+
+    def add_calibration(self, calibration: Calibration) -> int:
+        number: int = self.facts["calibrations"] + 1
+        with self.transaction(write=True) as database:
+            put_files(database, [("calibration", str(number), vcal.to_bytes(calibration))])
+            put_facts(database, {"calibrations": number})
+        return number
+
+    def add_result(self, result: Result, waves: Waves, touchdowns: int) -> None:
+        details = {key: value for key, value in asdict(result).items() if key not in ("target", "time")}
+        self.add_touchdown(str(result.target), waves, details, {"touchdowns": touchdowns})
+
+    def results(self) -> Iterator[Result]:
+        """In the order of the route, a page at a time, so that a reader never holds up a running map."""
+        for first in range(0, len(self.layout), _PAGE):
+            yield from self.results_of(range(first, first + _PAGE))
+
+    def results_of(self, targets: range) -> list[Result]:
+        query = "SELECT name, time, details FROM touchdowns WHERE name = ? AND NOT discarded"
+        with self.transaction() as database:
+            rows = [row for target in targets for row in database.execute(query, (str(target),))]
+            return [Result(int(name), time=time, **json.loads(details)) for name, time, details in rows]
+
+    def baseline(self, calibration: int) -> Complex | None:
+        """What the monitor standard looked like under a calibration, before any drift."""
+        stored = self.files("baseline").get(str(calibration))
+        return None if stored is None else _array_from(stored)
+
+    def set_baseline(self, calibration: int, s: Complex) -> None:
+        with self.transaction(write=True) as database:
+            put_files(database, [("baseline", str(calibration), _array_bytes(s))])
+
+    def record_check(
+        self, calibration: int, deviation: float, verdict: Literal["good", "remeasure", "mark"]
+    ) -> int:
+        """Settles every touchdown since the check before, and returns how many those are."""
+        facts = self.facts
+        since = "WHERE id > ? AND NOT discarded"
+        with self.transaction(write=True) as database:
+            (count,) = database.execute(
+                f"SELECT count(*) FROM touchdowns {since}", (facts["checked"],)
+            ).fetchone()
+            if verdict == "remeasure":
+                database.execute(f"UPDATE touchdowns SET discarded = 1 {since}", (facts["checked"],))
+            elif verdict == "mark":
+                for row, details in database.execute(
+                    f"SELECT id, details FROM touchdowns {since}", (facts["checked"],)
+                ).fetchall():
+                    marked = json.dumps(json.loads(details) | {"drifted": True})
+                    database.execute("UPDATE touchdowns SET details = ? WHERE id = ?", (marked, row))
+            (last,) = database.execute("SELECT coalesce(max(id), 0) FROM touchdowns").fetchone()
+            entry = {
+                "time": now(),
+                "calibration": calibration,
+                "deviation": deviation,
+                "good": verdict == "good",
+            }
+            put_facts(database, {"checked": last, "drift": [*facts["drift"], entry]})
+        return int(count)
+
+
+def _array_bytes(array: Any) -> bytes:
+    stream = io.BytesIO()
+    np.save(stream, array, allow_pickle=False)
+    return stream.getvalue()
+
+
+def _array_from(content: bytes) -> Any:
+    return np.load(io.BytesIO(content), allow_pickle=False)

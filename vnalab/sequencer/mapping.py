@@ -1,0 +1,180 @@
+"""The wafer map: touch down, check contact, and move on while the device is evaluated and stored."""
+
+import time
+from concurrent.futures import Future, ThreadPoolExecutor
+from datetime import timedelta
+
+from vnalab.bench.chuck import Chuck
+from vnalab.bench.instruments import Analyzer
+from vnalab.calibration.calibration import correct
+from vnalab.errors import InstrumentError, Stopped
+from vnalab.rf.arrays import Complex
+from vnalab.rf.waves import Waves
+from vnalab.runs.map_results import Bins, Evaluator, Tally
+from vnalab.runs.map_run import MapRun, Result
+from vnalab.runs.store import now
+from vnalab.sequencer.contact import ContactCheck
+from vnalab.sequencer.drift import DriftWatch
+from vnalab.sequencer.events import Listener, Notice, Progress
+from vnalab.sequencer.hooks import hooked
+from vnalab.sequencer.operator import Operator, Prompt
+from vnalab.wafers.alignment import Alignment
+from vnalab.wafers.layout import Target
+
+_HEAD_START = 0.003
+
+
+class MapSequencer:
+    """`chuck` is None on a manual station. What is done and what is left is always read from the run."""
+
+    def __init__(
+        self,
+        run: MapRun,
+        alignment: Alignment,
+        analyzer: Analyzer,
+        chuck: Chuck | None,
+        drift: DriftWatch | None,
+        hook: object,
+        operator: Operator,
+        emit: Listener,
+    ) -> None:
+        self._run, self._layout, self._rules, self._alignment = (
+            run,
+            run.layout,
+            run.wafer.tables.contact,
+            alignment,
+        )
+        self._analyzer, self._chuck, self._drift = analyzer, chuck, drift
+        self._hook, self._operator, self._emit = hook, operator, emit
+        self._evaluator = Evaluator(run)
+        self._earlier_touchdowns: int = run.facts["touchdowns"]
+        self._storing: Future[Result] | None = None
+        self._contact: ContactCheck | None = None
+        self._failed_in_a_row: list[int] = []
+        self._measured, self._began = 0, time.monotonic()
+        self._load()
+
+    def run(self) -> Tally:
+        if self._chuck is not None:
+            rises = self._alignment.rise(self._layout.all_points())
+            self._chuck.allow_for_tilt(self._alignment.site, (rises.min(), rises.max()))
+        with ThreadPoolExecutor(1) as self._worker:
+            self._drifted()
+            self._began = time.monotonic()
+            while not self._work_through():
+                pass
+        self._run.note(finished=now(), touchdowns=self._touchdowns)
+        return self._bins.tally(self._touchdowns)
+
+    @property
+    def _touchdowns(self) -> int:
+        return self._earlier_touchdowns + (self._chuck.touchdowns if self._chuck else self._measured)
+
+    def _load(self) -> None:
+        self._number: int = self._run.facts["calibrations"]
+        self._calibration = self._run.calibration(self._number)
+        self._bins = Bins(self._layout, self._run.results())
+
+    def _work_through(self) -> bool:
+        """False if drift has changed what is left to do."""
+        pending, subsites = self._bins.pending(), len(self._layout.subsites)
+        self._left = len(pending)
+        for index, number in enumerate(pending):
+            between_dies = index and number // subsites != pending[index - 1] // subsites
+            if (
+                between_dies
+                and self._drift
+                and self._drift.due(self._measured // subsites)
+                and self._drifted()
+            ):
+                return False
+            self._measure(self._layout.target(number))
+        self._await_storing()
+        return not (pending and self._drifted())
+
+    def _drifted(self) -> bool:
+        self._await_storing()
+        dies = self._measured // len(self._layout.subsites)
+        if self._drift is None or self._drift.check(self._number, self._calibration, dies):
+            return False
+        self._contact = None
+        self._load()
+        return True
+
+    def _measure(self, target: Target) -> None:
+        attempts, lifted = 0, [0]
+        while lifted and attempts <= self._rules.retries:
+            attempts += 1
+            self._land(target)
+            with hooked(self._hook, target) as from_hook:
+                waves = self._analyzer.acquire()
+            lifted = self._lift_and_check(target, waves)
+        self._measured += 1
+        result = Result(
+            target.number,
+            "no contact" if lifted else "measured",
+            0,
+            attempts,
+            self._number,
+            from_hook=from_hook,
+        )
+        self._await_storing()
+        self._storing = self._worker.submit(self._store, result, waves, self._touchdowns)
+        self._failed_in_a_row = [*self._failed_in_a_row, target.number] if lifted else []
+        if lifted:
+            self._emit(
+                Notice(f"{target}: no contact at port {', '.join(map(str, lifted))} in {attempts} tries.")
+            )
+        if len(self._failed_in_a_row) >= self._rules.failures_in_a_row:
+            self._await_storing()
+            self._run.discard(*map(str, self._failed_in_a_row))
+            raise InstrumentError(
+                f"No contact on {len(self._failed_in_a_row)} targets in a row, last on {target}. The run "
+                "stops to spare "
+                "the probes, and will try those again. Check the probes, the contact height and the alignment."
+            )
+
+    def _land(self, target: Target) -> None:
+        if self._chuck is None:
+            self._await_storing()
+            if self._operator.ask(Prompt(f"Lift the probes. Land on {target}.", False)).action != "proceed":
+                raise Stopped("Stopped by the operator.")
+            return
+        self._chuck.move_to(self._alignment.site, self._alignment.chuck_position(target.point), str(target))
+        if self._contact is None:
+            self._contact = ContactCheck(
+                self._calibration.frequency, self._calibration.z0, self._sweep_in_air
+            )
+        # By now the last device is stored. If that failed, the probes are spared another touchdown.
+        self._await_storing()
+        self._chuck.contact(self._alignment.rise(target.point))
+
+    def _lift_and_check(self, target: Target, waves: Waves) -> list[int]:
+        if self._chuck is None or self._contact is None:
+            return []
+        # This also confirms that the chuck stood still during the sweep.
+        self._chuck.separate()
+        s = correct(self._calibration.error_terms, None, waves)
+        return self._contact.lifted_ports(s, self._layout.subsites[target.subsite].probed_ports)
+
+    def _sweep_in_air(self) -> Complex:
+        return correct(self._calibration.error_terms, None, self._analyzer.acquire())
+
+    def _store(self, result: Result, waves: Waves, touchdowns: int) -> Result:
+        # Python runs one thread at a time, so the command that starts the next move gets a head start.
+        time.sleep(_HEAD_START)
+        result, _ = self._evaluator.evaluate(result, waves)
+        self._run.add_result(result, waves, touchdowns)
+        return result
+
+    def _await_storing(self) -> None:
+        if self._storing is None:
+            return
+        result, self._storing = self._storing.result(), None
+        self._bins.add(result)
+        self._left -= 1
+        tally, left = (
+            self._bins.tally(self._touchdowns),
+            (time.monotonic() - self._began) / self._measured * self._left,
+        )
+        self._emit(Progress(f"{tally}, {timedelta(seconds=round(left))} left", result, tally, left))
