@@ -172,7 +172,8 @@ class PhysicalBench:
             if site == "wafer"
             else self.structures.items()
         )
-        for name, structure in nearby:
+        copies = [(f"{name} copy", item.copy()) for name, item in nearby if site != "wafer" and item.known]
+        for name, structure in (*nearby, *copies):
             miss = point - complex(*structure.position) - structure.spacing * turned
             if abs(miss.real) <= _PAD_HALF_SIZE.real and abs(miss.imag) <= _PAD_HALF_SIZE.imag:
                 self._land(

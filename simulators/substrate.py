@@ -43,6 +43,10 @@ class Structure:
     position: tuple[float, float] = (0.0, 0.0)
     name: str = ""
 
+    def copy(self) -> "Structure":
+        """Every standard has a spare, between its row and the next."""
+        return replace(self, position=(self.position[0], self.position[1] + _ROW_PITCH / 2))
+
     def turned(self) -> "Structure":
         """Turned by 180°, which reverses the order of the ports."""
         return replace(self, circuit=lambda frequency: self.circuit(frequency)[:, ::-1, ::-1])

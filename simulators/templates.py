@@ -40,11 +40,19 @@ name = "Simulated coplanar substrate"
 site = "calibration"            # the site of the bench file that it lies on
 reference_plane = "probe tips"  # your name for the plane that the definitions refer to
 
+# How much things vary, as standard deviations, for vnalab uncertainty.
+[uncertainty]
+noise = 2.5e-5  # of a raw ratio
+contact_position = "0.3 um"
+contact_resistance = "0.012 ohm"
+
+# copies: spare sites, for when one is worn.
 # position: where port 1's probe lands, on the substrate. spacing: from there to port 2's probe.
 # A method relies on a definition. An estimate only chooses between roots.
 """
     for name, structure in structures.items():
         place = {"position": _millimetres(*structure.position), "spacing": micrometres(structure.spacing)}
+        place |= {"copies": [_millimetres(*structure.copy().position)]} if structure.known else {}
         text += _table(
             f"{'devices' if structure.known is None else 'standards'}.{name}", place | (structure.known or {})
         )

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from vnalab.jobs.job import Job as Job
     from vnalab.sequencer.events import Event as Event
     from vnalab.sequencer.operator import Answer as Answer, Operator as Operator, Prompt as Prompt
+    from vnalab.workflows.bounding import uncertainty as uncertainty
     from vnalab.workflows.doctor import doctor as doctor
     from vnalab.workflows.exporting import export as export
     from vnalab.workflows.guided import calibrate as calibrate, dry_run as dry_run
@@ -30,8 +31,10 @@ if TYPE_CHECKING:
         solve as solve,
     )
     from vnalab.workflows.planning import plan as plan
+    from vnalab.workflows.reporting import report as report
     from vnalab.workflows.resuming import resume as resume
     from vnalab.workflows.uploading import upload as upload
+    from vnalab.workflows.verifying import drift as drift, verify as verify
 
 # Imported on first use, so that `vnalab --help` does not wait for numpy and scikit-rf.
 _MODULES = {
@@ -41,6 +44,7 @@ _MODULES = {
     "jobs.job": ("Job",),
     "sequencer.events": ("Event",),
     "sequencer.operator": ("Answer", "Operator", "Prompt"),
+    "workflows.bounding": ("uncertainty",),
     "workflows.doctor": ("doctor",),
     "workflows.exporting": ("export",),
     "workflows.guided": ("calibrate", "dry_run"),
@@ -55,8 +59,10 @@ _MODULES = {
         "solve",
     ),
     "workflows.planning": ("plan",),
+    "workflows.reporting": ("report",),
     "workflows.resuming": ("resume",),
     "workflows.uploading": ("upload",),
+    "workflows.verifying": ("drift", "verify"),
 }
 
 __all__ = ["InputError", "InstrumentError", "Stopped", "VnalabError", "__version__"]

@@ -28,7 +28,8 @@ def test_every_analyzer_with_every_prober(start_bench, vna, prober):
     before = bench.analyzer.front_panel()
     assert device_error(bench, calibrate(bench)) < 1e-9
     assert bench.analyzer.front_panel() == before
-    assert (bench.analyzer.rejected, bench.analyzer.sweeps, bench.physics.in_contact) == ([], 8, False)
+    # One trigger for each touchdown, and nine with the probes in air.
+    assert (bench.analyzer.rejected, bench.analyzer.sweeps, bench.physics.in_contact) == ([], 8 + 9, False)
     assert not getattr(bench.prober, "remote", False)
 
 

@@ -17,7 +17,7 @@ def test_analyzer_faults(start_bench, vna, transport, fault):
     # The set-up is most of the messages; the three touchdowns and the clean-up are the last ones.
     outcomes = [
         survive(bench, "vna", fault, after)
-        for after in (0, total // 3, *(total - n for n in (44, 33, 24, 16, 4)))
+        for after in (0, total // 3, *(total - n for n in (72, 53, 38, 19, 4)))
     ]
     assert "retried" in outcomes
 

@@ -8,6 +8,7 @@ from tests.helpers import calibrate, device_error, edit, run_folder
 
 def few_points(bench):
     edit(bench.bench_file, "points = 90", "points = 4")
+    edit(bench.kit_file, "[uncertainty]", "[checks]\nair_sweeps = false\n[uncertainty]")
     return bench
 
 

@@ -1,7 +1,8 @@
 """A solved calibration, and the correction of devices with it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +10,7 @@ import numpy as np
 import skrf
 
 from vnalab.calibration import interchange, vcal
-from vnalab.calibration.findings import Finding, FittedValue, Verdict, suspects_of, verdict_of
+from vnalab.calibration.findings import Finding, FittedValue, Judgement, Verdict, suspects_of, verdict_of
 from vnalab.calibration.source import Source
 from vnalab.errors import InputError
 from vnalab.files import PathLike, read_bytes, write_atomically
@@ -21,6 +22,8 @@ from vnalab.rf.error_models import ErrorModel
 from vnalab.rf.grid import describe_difference, same_grid
 from vnalab.rf.touchstone import check_sweep
 from vnalab.rf.waves import Waves
+
+CORRECTED_MARK = "Corrected by vnalab:"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -40,12 +43,11 @@ class Calibration:
     reference_plane: str
     reference_impedance: str
     source: Source
-    findings: tuple[Finding, ...] = ()
+    judge: Callable[[], Judgement]
     fitted: Mapping[str, FittedValue] = field(default_factory=dict)
     traces: Mapping[str, Complex | Real] = field(default_factory=dict)
     dummies: tuple[Dummy, ...] = ()
     statistics: Mapping[str, float] = field(default_factory=dict)
-    residuals: Mapping[str, float] = field(default_factory=dict)
     provenance: Mapping[str, Any] = field(default_factory=dict)
 
     def __repr__(self) -> str:
@@ -54,6 +56,20 @@ class Calibration:
     @property
     def ports(self) -> int:
         return self.error_terms.ports
+
+    @cached_property
+    def _judgement(self) -> Judgement:
+        """The checks cost many solves, so they run when their result is first wanted."""
+        return self.judge()
+
+    @property
+    def findings(self) -> tuple[Finding, ...]:
+        """Reasons to distrust the calibration, the likeliest cause first."""
+        return self._judgement.findings
+
+    @property
+    def residuals(self) -> Mapping[str, float]:
+        return self._judgement.residuals
 
     @property
     def verdict(self) -> Verdict:
@@ -166,7 +182,7 @@ def describe_reference(calibration: Calibration) -> list[str]:
     """What every file with corrected data has to state."""
     solved = calibration.provenance.get("solved", "unknown date")
     return [
-        f"Corrected by vnalab: {calibration.method} calibration of {solved}",
+        f"{CORRECTED_MARK} {calibration.method} calibration of {solved}",
         f"Reference plane: {calibration.reference_plane}",
         f"Reference impedance: {calibration.reference_impedance}",
         f"Calibration verdict: {calibration.verdict}",

@@ -9,6 +9,10 @@ from vnalab.rf.arrays import Mask, Real
 from vnalab.rf.grid import Band, bands, describe_bands
 
 Verdict = Literal["pass", "warn", "fail"]
+Kind = Literal["contact", "placement", "cable", "identity", "misfit", "conditioning", "root", "fit"]
+
+# The kinds that another touchdown may cure.
+CURABLE = ("contact", "placement", "identity")
 
 
 @dataclass(frozen=True)
@@ -19,6 +23,15 @@ class Finding:
     message: str
     suspects: tuple[str, ...] = ()
     bands: tuple[Band, ...] = ()
+    kind: Kind = "misfit"
+
+
+@dataclass(frozen=True)
+class Judgement:
+    """`residuals` has, for each standard, how far it comes out from what is known of it."""
+
+    findings: tuple[Finding, ...]
+    residuals: dict[str, float]
 
 
 @dataclass(frozen=True)
@@ -40,13 +53,17 @@ def where(
     message: str,
     suspects: Sequence[str],
     severity: Literal["warn", "fail"] = "warn",
+    kind: Kind = "misfit",
 ) -> list[Finding]:
     """One finding if any point is affected, else none. The frequencies replace `{bands}` in the message."""
-    if not affected.any():
+    # A batch of trial solves has no findings.
+    if affected.ndim > 1 or not affected.any():
         return []
     stretches = bands(frequency, affected)
     return [
-        Finding(severity, message.replace("{bands}", describe_bands(stretches)), tuple(suspects), stretches)
+        Finding(
+            severity, message.replace("{bands}", describe_bands(stretches)), tuple(suspects), stretches, kind
+        )
     ]
 
 
@@ -57,6 +74,5 @@ def verdict_of(findings: Sequence[Finding]) -> Verdict:
 
 
 def suspects_of(findings: Sequence[Finding]) -> tuple[str, ...]:
-    """Failures come first, and among equals the finding that points at the fewest standards."""
-    ranked = sorted(findings, key=lambda finding: (finding.severity != "fail", len(finding.suspects)))
-    return tuple(dict.fromkeys(name for finding in ranked for name in finding.suspects))
+    """Findings are listed with the likeliest cause first, and so are the suspects in each."""
+    return tuple(dict.fromkeys(name for finding in findings for name in finding.suspects))

@@ -5,12 +5,13 @@ import json
 import zipfile
 import zlib
 from dataclasses import fields
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from pydantic import BaseModel
 
-from vnalab.calibration.findings import Finding, FittedValue
+from vnalab.calibration.findings import Finding, FittedValue, Judgement
 from vnalab.calibration.source import Source
 from vnalab.errors import InputError
 from vnalab.files import MAX_FILE_BYTES
@@ -136,7 +137,10 @@ def _assemble(manifest: _Manifest, arrays: dict[str, Any], files: dict[str, byte
     with np.errstate(all="ignore"):
         if terms.correct(waves[manifest.standards[0]]).shape != (len(frequency), terms.ports, terms.ports):
             raise ValueError("terms of the wrong shape")
-    return {name: getattr(manifest, name) for name in _Stated.model_fields} | {
+    stated = {name: getattr(manifest, name) for name in _Stated.model_fields}
+    judge = partial(Judgement, stated.pop("findings"), stated.pop("residuals"))
+    return stated | {
+        "judge": judge,
         "frequency": frequency,
         "error_terms": terms,
         "switch_terms": arrays.get("switch_terms"),

@@ -60,6 +60,7 @@ def _map_wafer(bench: SimulatedBench, calibration: Calibration, out: Path) -> No
         errors.append(np.abs(device.s - bench.die_truth(int(row["col"]), int(row["row"]), device.f)).max())
     say(f"{table}: {len(errors)} dies, with a Touchstone file for each")
     say(f"  error against the simulator's truth: largest |dS| {max(errors):.1e}")
+    say(f"{vnalab.report(run, out / 'report.html')}: open it in a browser")
 
 
 def _new_folder(out: Path, name: str) -> Path:

@@ -88,6 +88,8 @@ def show_calibration(calibration: "Calibration") -> None:
         say(
             f"Rank: {statistics['rank']} of {statistics['unknowns']}, conditioning {statistics['conditioning']:.3g}"
         )
+    if calibration.ports > 2:
+        say(f"Residuals: {', '.join(f'{name} {size:.2g}' for name, size in calibration.residuals.items())}")
     if calibration.dummies:
         say(f"Crosstalk from: {', '.join(dummy.name for dummy in calibration.dummies)}")
     show_verdict(calibration)
@@ -118,6 +120,8 @@ def show_verdict(calibration: "Calibration") -> None:
     say(f"Verdict: {calibration.verdict}", f"bold {_STYLES[calibration.verdict]}")
     for finding in calibration.findings:
         show_finding(finding)
+    if calibration.suspects and calibration.verdict == "fail":
+        say(f"Suspects, likeliest first: {', '.join(calibration.suspects)}")
 
 
 def exit_by_verdict(calibration: "Calibration") -> None:

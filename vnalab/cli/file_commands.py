@@ -81,10 +81,13 @@ def export(
         Path | None, Option(help="Correct a map's raw waves again, with this calibration.")
     ] = None,
     mixed_mode: MixedMode = False,
+    bounds: Annotated[bool, Option("--bounds", help="Give every die of a map its 95 % bounds.")] = False,
     force: Force = False,
 ) -> None:
     """Write a run or a calibration as Touchstone, CSV and Parquet files."""
-    say(f"Wrote {vnalab.export(source, out, calibration=cal, mixed_mode=mixed_mode, force=force)}")
+    say(
+        f"Wrote {vnalab.export(source, out, calibration=cal, mixed_mode=mixed_mode, bounds=bounds, force=force)}"
+    )
 
 
 def import_kit(

@@ -2,14 +2,23 @@
 
 import json
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument, Option
+from typer import Argument, Exit, Option
 
 import vnalab
-from vnalab.cli.display import finite_or_none, say, show_by_band
-from vnalab.cli.options import AsJson, DummyChoice
+from vnalab.cli.display import VERDICT_FAIL, finite_or_none, say, show_by_band, show_verdict
+from vnalab.cli.options import AsJson, CalibrationPath, Device, DummyChoice, KitOfDevice, with_transcript
+from vnalab.errors import InputError
 
+if TYPE_CHECKING:
+    from vnalab.checks.verification import Verification
+
+_DEVICE_HELP = "The device's raw Touchstone file, or one that vnalab has corrected."
+
+AWaves = Annotated[
+    Path | None, Option("--a-waves", metavar="FILE", help="The a waves, if FILE holds b waves.")
+]
 CsvFile = Annotated[
     Path | None, Option("--out", metavar="FILE.csv", help="Write every frequency to this file.")
 ]
@@ -48,4 +57,161 @@ def compare(
         say("With twelve terms this is the worst of many trial devices, a little below the true bound.")
 
 
-COMMANDS = (compare,)
+def verify(
+    cal: CalibrationPath,
+    measured: Annotated[Path | None, Argument(metavar="[FILE]", help=_DEVICE_HELP)] = None,
+    reference: Annotated[Path | None, Option(help="The device's reference data, as Touchstone.")] = None,
+    covariance: Annotated[
+        Path | None,
+        Option(help="The reference's covariances. By default REFERENCE_covariance.csv, if it exists."),
+    ] = None,
+    standard: Annotated[
+        str | None, Option(help="Show the drift of this standard since the calibration.")
+    ] = None,
+    port: Annotated[int | None, Option(help="The port at which a one-port device was measured.")] = None,
+    a_waves: AWaves = None,
+    bench: Annotated[Path | None, Option(help="Measure now, on this bench, instead of reading FILE.")] = None,
+    kit: KitOfDevice = None,
+    device: Device = None,
+    dummy: DummyChoice = None,
+    limit: Annotated[float, Option(help="The largest error vector that passes, in dB.")] = -30.0,
+    out: CsvFile = None,
+    as_json: AsJson = False,
+) -> None:
+    """Check a calibration on a known device, or its drift on one of its standards."""
+    from vnalab.cli.terminal_operator import TerminalOperator
+    from vnalab.spreadsheets import write_csv
+    from vnalab.workflows.offline import corrected_file
+
+    calibration, standard = vnalab.load_calibration(cal), standard or (None if reference else device)
+    if (measured is None) == (bench is None) or (reference is None) == (standard is None):
+        raise InputError(
+            "Give a FILE or --bench for the measurement, and --reference or --standard to compare it with."
+        )
+    dummy = "none" if standard else dummy
+    if bench is not None:
+        result = vnalab.measure(
+            bench, calibration, kit=kit, device=device, dummy=dummy, operator=TerminalOperator(False)
+        )
+        result = result if port is None else result.subnetwork([min(max(port, 1), result.nports) - 1])
+    else:
+        result = corrected_file(calibration, measured or "", a_waves, port, dummy)
+    if reference is None:
+        found = vnalab.drift(calibration, standard or "", result, limit_db=limit)
+    else:
+        beside = reference.with_name(f"{reference.stem}_covariance.csv")
+        found = vnalab.verify(
+            result, reference, covariance=covariance or (beside if beside.exists() else None), limit_db=limit
+        )
+    columns = {"error_db": found.error_db} | (
+        {} if found.normalised is None else {"normalised_error": found.normalised}
+    )
+    if out is not None:
+        write_csv(out, {"frequency_hz": found.frequency} | columns)
+    if as_json:
+        largest = {f"largest_{name}": finite_or_none(values.max()) for name, values in columns.items()}
+        print(json.dumps({"passed": found.passed, "against": found.against, "limit_db": limit} | largest))
+    else:
+        _show_verification(found)
+    if not found.passed:
+        raise Exit(VERDICT_FAIL)
+
+
+def _show_verification(found: "Verification") -> None:
+    say(f"Against {found.against}")
+    normalised = {} if found.normalised is None else {"normalised error": found.normalised}
+    show_by_band(found.frequency, {"error, dB": found.error_db} | normalised, ".2f")
+    if found.normalised is not None:
+        say(
+            f"{(found.normalised <= 1).mean():.0%} of the points lie within the reference's own 95 % uncertainty."
+        )
+    sizes = f"at most {found.error_db.max():.1f} dB; the limit is {found.limit_db:g} dB."
+    words = f"{'pass' if found.passed else 'fail'}, {sizes}"
+    say(f"Verification: {words}", "bold green" if found.passed else "bold red")
+
+
+def uncertainty(
+    cal: CalibrationPath,
+    measured: Annotated[Path, Argument(metavar="FILE", help=_DEVICE_HELP)],
+    runs: Annotated[int, Option(help="Monte Carlo runs; 0 for linear propagation alone.")] = 2000,
+    seed: Annotated[int, Option(min=0, help="Fixes the random numbers.")] = 0,
+    kit: Annotated[Path | None, Option(help="Take [uncertainty] from this kit or job instead.")] = None,
+    repeats: Annotated[
+        list[Path] | None,
+        Option(metavar="FILE", help="A repeated raw sweep, or a folder of them, for the noise. Repeatable."),
+    ] = None,
+    a_waves: AWaves = None,
+    dummy: DummyChoice = None,
+    out: CsvFile = None,
+    as_json: AsJson = False,
+) -> None:
+    """Put 95 % bounds on a device, with a budget by source."""
+    from vnalab.rf.touchstone import read_touchstone
+    from vnalab.spreadsheets import matrix_columns, write_csv
+    from vnalab.workflows.offline import corrected_file
+
+    calibration = vnalab.load_calibration(cal)
+    device = corrected_file(calibration, measured, a_waves, None, dummy)
+    files = [
+        file
+        for path in repeats or ()
+        for file in (sorted(path.glob("*.[sS]*[pP]")) if path.is_dir() else [path])
+    ]
+    found = vnalab.uncertainty(
+        calibration,
+        device,
+        runs=runs,
+        seed=seed,
+        kit=kit,
+        repeats=list(map(read_touchstone, files)),
+        dummy=dummy,
+    )
+    budget = {source: part.max(axis=(1, 2)) for source, part in found.budget.items()}
+    if out is not None:
+        parts = {"u95": found.u95, "linear": found.linear} | found.budget
+        columns = {
+            name: values
+            for suffix, part in parts.items()
+            for name, values in matrix_columns(part, f"_{suffix}").items()
+        }
+        write_csv(out, {"frequency_hz": found.frequency} | columns)
+    if as_json:
+        largest = {name: finite_or_none(values.max()) for name, values in matrix_columns(found.u95).items()}
+        print(
+            json.dumps(
+                {
+                    "runs": runs,
+                    "u95": largest,
+                    "budget": {name: finite_or_none(part.max()) for name, part in budget.items()},
+                }
+            )
+        )
+        return
+    if calibration.findings:
+        show_verdict(calibration)
+    say(
+        f"95 % bounds on |dS|, {f'from {runs} Monte Carlo runs' if runs else 'by linear propagation'}", "bold"
+    )
+    worst = {"worst": found.u95.max(axis=(1, 2))}
+    show_by_band(found.frequency, matrix_columns(found.u95) if device.nports == 2 else worst)
+    say("\nBudget of the worst S-parameter, by linear propagation", "bold")
+    show_by_band(found.frequency, budget | {"all": found.linear.max(axis=(1, 2))})
+
+
+def report(
+    source: Annotated[Path, Argument(metavar="RUN", help="A run's folder, or a .vcal file.")],
+    out: Annotated[Path, Option(metavar="FILE.html", help="The page to write.")],
+    device: Annotated[
+        Path | None, Option(metavar="FILE", help="A corrected device to show the bounds of.")
+    ] = None,
+) -> None:
+    """Write one self-contained HTML file on a calibration or a map."""
+    from vnalab.rf.touchstone import read_touchstone
+    from vnalab.workflows.offline import is_corrected
+
+    if device is not None and not is_corrected(device):
+        raise InputError(f"{device} has not been corrected by vnalab. Correct it with vnalab apply first.")
+    say(f"Wrote {vnalab.report(source, out, device=None if device is None else read_touchstone(device))}")
+
+
+COMMANDS = (compare, with_transcript(verify), uncertainty, report)

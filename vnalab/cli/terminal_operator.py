@@ -46,6 +46,7 @@ class TerminalOperator:
         say(prompt.text, "" if prompt.routine else "bold yellow")
         keys = ["Enter: go on" if prompt.routine else "Enter: done"]
         keys += ["a: all the rest"] if prompt.routine and prompt.standard else []
+        keys += ["k: keep it as it is"] if prompt.retry else []
         keys += ["b: back", "r NAME: redo"] if prompt.measured else []
         while True:
             reply = read_reply(", ".join([*keys, "q: stop"]))
@@ -59,6 +60,8 @@ class TerminalOperator:
                 case "a" | "all" if prompt.routine:
                     self._yes = True
                     return Answer()
+                case "k" | "keep" if prompt.retry:
+                    return Answer("keep")
                 case "b" | "back":
                     return Answer("back")
                 case "r" | "redo" if name.strip():

@@ -3,21 +3,25 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from datetime import UTC, datetime
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from vnalab.calibration.calibration import Calibration
-from vnalab.calibration.findings import Finding
+from vnalab.calibration.findings import Finding, Judgement
 from vnalab.calibration.source import Source
-from vnalab.checks.loads import check_distinct, check_transmission
-from vnalab.checks.solution import check_solution
+from vnalab.checks.raw import require_different_data
+from vnalab.checks.verdict import judge
 from vnalab.errors import located
-from vnalab.jobs.recipe import Recipe
+from vnalab.files import Folder
+from vnalab.jobs.recipe import Recipe, choose_recipe
+from vnalab.kits.kit import Kit
 from vnalab.rf.arrays import Complex
 from vnalab.rf.paths import PathWaves
 from vnalab.rf.waves import Waves
-from vnalab.solvers.method import Readings
+from vnalab.solvers.method import Readings, Solution
 from vnalab.version import VERSION
 
 
@@ -30,12 +34,23 @@ class Job:
         waves: Mapping[str, Waves],
         switch_terms: Complex | None,
         provenance: Mapping[str, Any],
+        in_air: Waves | None = None,
+        seen_live: tuple[Finding, ...] = (),
     ) -> None:
-        self._recipe = recipe
-        self._readings = readings_of(recipe, waves)
-        self._switch_terms = switch_terms
-        self._provenance = provenance
-        recipe.check_band(self._readings.frequency)
+        """`waves` is in the order of measurement. `seen_live` are faults that no touchdown cured."""
+        self._recipe, self._waves, self._switch_terms, self._provenance = (
+            recipe,
+            waves,
+            switch_terms,
+            provenance,
+        )
+        self._in_air, self._seen_live = in_air, seen_live
+        readings = readings_of(recipe, waves)
+        recipe.check_band(readings.frequency)
+        # On a bench the same numbers twice are a wrong standard on a simulator without noise.
+        if "measured" not in provenance:
+            with located(provenance.get("source", "")):
+                require_different_data(readings, recipe.roles)
 
     @property
     def method(self) -> str:
@@ -43,20 +58,14 @@ class Job:
 
     def solve(self) -> Calibration:
         """The mathematics alone: no file is read or written. Look at the result's `verdict`."""
-        recipe, readings = self._recipe, self._readings
+        recipe, readings = self._recipe, readings_of(self._recipe, self._waves)
         # Bad standards show up as non-finite terms, which the checks turn into findings.
         with np.errstate(all="ignore"), located(self._provenance.get("source", "")):
-            findings = check_transmission(readings, recipe.roles)
-            distinct = check_distinct(readings, recipe.roles)
             solution = recipe.method.solve(readings)
-            # Without transmission the rest is noise, and findings about it would hide the cause.
-            if not findings:
-                findings = (
-                    distinct
-                    + solution.findings
-                    + check_solution(readings, recipe.roles, solution.error_terms)
-                )
-        label = recipe.settings.reference_plane
+        label, names = (
+            recipe.settings.reference_plane,
+            {role: item.name for role, item in recipe.standards.items()},
+        )
         return Calibration(
             method=self.method,
             frequency=readings.frequency,
@@ -68,9 +77,9 @@ class Job:
             source=Source(
                 recipe.kit.tables,
                 recipe.kit.folder.contents,
-                {standard.name: readings.waves[role] for role, standard in recipe.standards.items()},
+                {names[role]: raw for role, raw in readings.waves.items()},
             ),
-            findings=tuple(map(self._with_standard_names, findings)),
+            judge=partial(self._judge, readings, solution),
             fitted=solution.fitted,
             traces=solution.traces,
             dummies=solution.dummies,
@@ -78,7 +87,7 @@ class Job:
             provenance={
                 "vnalab": VERSION,
                 "solved": datetime.now(UTC).isoformat(timespec="seconds"),
-                "standards": {role: standard.name for role, standard in recipe.standards.items()},
+                "standards": names,
                 "spacings": sorted(
                     {item.structure.spacing or 0.0 for item in recipe.standards.values()} - {0.0}
                 ),
@@ -86,16 +95,46 @@ class Job:
             },
         )
 
-    def _with_standard_names(self, finding: Finding) -> Finding:
-        names = (self._recipe.standards[role].name for role in finding.suspects)
-        return replace(finding, suspects=tuple(dict.fromkeys(names)))
+    def _judge(self, readings: Readings, solution: Solution) -> Judgement:
+        recipe = self._recipe
+        with np.errstate(all="ignore"):
+            judgement = judge(readings, recipe.roles, recipe.method, solution, self._in_air)
+        findings = (
+            *self._seen_live,
+            *(with_standard_names(recipe, finding) for finding in judgement.findings),
+        )
+        return Judgement(
+            findings, {recipe.standards[role].name: size for role, size in judgement.residuals.items()}
+        )
+
+
+def with_standard_names(recipe: Recipe, finding: Finding) -> Finding:
+    """Checks name their suspects by role."""
+    return replace(
+        finding, suspects=tuple(dict.fromkeys(recipe.standards[role].name for role in finding.suspects))
+    )
 
 
 def readings_of(recipe: Recipe, waves: Mapping[str, Waves]) -> Readings:
     """`waves` is keyed by the standards' own names. Roles that are not measured yet are left out."""
     standards = {role: standard for role, standard in recipe.standards.items() if standard.name in waves}
-    by_role = {role: waves[standard.name] for role, standard in standards.items()}
+    by_role = {
+        role: raw
+        for name, raw in waves.items()
+        for role, standard in standards.items()
+        if standard.name == name
+    }
     return Readings(next(iter(by_role.values())).frequency, recipe.settings, standards, by_role)
+
+
+def solve_again(calibration: Calibration) -> tuple[Recipe, Readings, Solution]:
+    """From what a calibration carries with it."""
+    source = calibration.source
+    kit = Kit(dict(source.tables), Folder(Path(), source.files), "the calibration's copy of its kit")
+    recipe = choose_recipe(kit, calibration.method, source.waves)
+    readings = readings_of(recipe, source.waves)
+    with np.errstate(all="ignore"):
+        return recipe, readings, recipe.method.solve(readings)
 
 
 def measured_switch_terms(recipe: Recipe, waves: Mapping[str, Waves]) -> Complex | None:

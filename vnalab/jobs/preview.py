@@ -4,9 +4,6 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from vnalab.calibration.findings import Finding
-from vnalab.checks.loads import check_distinct, check_transmission
-from vnalab.errors import InputError
 from vnalab.jobs.job import measured_switch_terms, readings_of
 from vnalab.jobs.recipe import Recipe
 from vnalab.rf.arrays import Complex
@@ -18,29 +15,22 @@ from vnalab.solvers.multiport import known_at_spots, model_of
 from vnalab.solvers.planning import determine
 
 
-def preview(recipe: Recipe, waves: Mapping[str, Waves]) -> tuple[list[str], list[Finding]]:
-    """The terms known so far, in words, and the faults that already show."""
+def preview(recipe: Recipe, waves: Mapping[str, Waves]) -> list[str]:
+    """The terms known so far, in words."""
     readings = readings_of(recipe, waves)
     if recipe.method.multiport:
         model = model_of(recipe.method.name, readings)
         known = known_at_spots(
             list(readings.standards.values()), readings.frequency, recipe.settings.z0, model.ports
         )
-        return [str(determine(model, known))], []
+        return [str(determine(model, known))]
     with np.errstate(all="ignore"):
-        findings = check_transmission(readings, recipe.roles)
-        try:
-            check_distinct(readings, recipe.roles)
-        except InputError as error:
-            findings.append(Finding("fail", str(error)))
-        if findings:
-            return [], findings
         results = [line for port in (1, 2) if (line := _one_port_terms(recipe, readings, port))]
         if (terms := measured_switch_terms(recipe, waves)) is not None:
             results.append(
                 f"switch terms: forward {_level(terms[:, 1, 0])}, reverse {_level(terms[:, 0, 1])}"
             )
-    return results, []
+    return results
 
 
 def _one_port_terms(recipe: Recipe, readings: Readings, port: int) -> str | None:

@@ -45,9 +45,7 @@ def recorded_job(recorded: Kit, method: str | None = None, kit: Kit | None = Non
                     raise InputError(
                         f"it holds port {standard.port} only, and the method needs another. Measure it again."
                     )
-                raw[standard.name] = reader.measurement(
-                    standard.table["measured"], port, role.transmits or role.leaks
-                )
+                raw[standard.name] = reader.measurement(standard.table["measured"], port)
         with located("switch_terms"):
             switch_terms = reader.switch_terms(recorded.switch_terms)
         if len({getattr(item, "routes", None) for item in raw.values()}) > 1:
@@ -56,7 +54,8 @@ def recorded_job(recorded: Kit, method: str | None = None, kit: Kit | None = Non
             )
     waves = {
         name: item if isinstance(item, Waves) else Waves.from_ratios(reader.frequency, item, switch_terms)
-        for name, item in raw.items()
+        for name in measured
+        if (item := raw.get(name)) is not None
     }
     provenance = {"source": recorded.origin, "sha256": fingerprints(recorded) | fingerprints(recipe.kit)}
     return Job(recipe, waves, switch_terms, provenance | ({"kit": kit.origin} if kit else {}))
@@ -84,7 +83,7 @@ class _Reader:
         self._first = ""
         self.frequency: Real = np.empty(0)
 
-    def measurement(self, written: Any, port: int | None, transmits: bool) -> Waves | Complex:
+    def measurement(self, written: Any, port: int | None) -> Waves | Complex:
         """Waves if they were recorded, and otherwise ratios."""
         if isinstance(written, Mapping):
             by_wave = {str(key).lower(): value for key, value in written.items()}
@@ -97,8 +96,6 @@ class _Reader:
             a, b = self._whole(by_wave["a"]), self._whole(by_wave["b"])
             return Waves(self.frequency, a, b)
         if isinstance(written, list | tuple):
-            if transmits:
-                raise InputError("its transmission is needed. Give one two-port file, not one file per port.")
             self._ports = self._ports or max(len(written), 2)
             if len(written) != self._ports:
                 raise InputError(

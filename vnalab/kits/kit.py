@@ -10,7 +10,9 @@ from pydantic import BeforeValidator, Field, model_validator
 from vnalab.errors import InputError, did_you_mean, located
 from vnalab.files import Folder, PathLike, read_bytes
 from vnalab.kits.responses import Response, parse_connections, parse_response
+from vnalab.kits.tolerances import CheckLimits, Variations
 from vnalab.quantities import FARAD, Length, Resistance, Unit, parse
+from vnalab.rf.arrays import SPEED_OF_LIGHT
 from vnalab.tables import Raw, Table, parse_toml, validate
 
 KIT_VERSION = 1
@@ -34,6 +36,13 @@ class Settings(Table):
     terms: Literal[8, 12] | None = None
     leaky_groups: tuple[tuple[int, ...], ...] | None = None
     plan: bool = False
+    checks: CheckLimits = CheckLimits()
+    uncertainty: Variations = Variations()
+
+    @property
+    def slowness(self) -> float:
+        """Seconds per metre on the substrate. Without `eps_eff`, that of a coplanar line on alumina."""
+        return float((self.eps_eff or 5.4) ** 0.5 / SPEED_OF_LIGHT)
 
     @model_validator(mode="after")
     def _one_line_impedance(self) -> Self:
@@ -49,6 +58,7 @@ class Structure(Table):
     spacing: Annotated[Length, Field(ge=0)] | None = None
     note: str = ""
     site: str | None = None
+    copies: tuple[tuple[Length, Length], ...] = ()
 
 
 class _StandardTable(Structure):

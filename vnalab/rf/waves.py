@@ -1,7 +1,8 @@
 """Raw waves: the one type in which live and recorded measurements reach a solver."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 
@@ -26,8 +27,16 @@ class Waves:
         """From b_i/a_j and a_i/b_i. Without switch terms the ratios count as switch-corrected."""
         identity = np.eye(ratios.shape[-1], dtype=complex)
         if switch_terms is None:
-            return cls(frequency, np.broadcast_to(identity, ratios.shape), ratios)
+            return Waves(frequency, np.broadcast_to(identity, ratios.shape), ratios).knowing_s(ratios)
         return cls(frequency, np.where(identity == 1, identity, switch_terms * ratios), ratios)
+
+    def knowing_s(self, s: Complex) -> Self:
+        self.__dict__["s"] = s
+        return self
+
+    def at(self, points: Any) -> Self:
+        """At some of the frequencies."""
+        return replace(self, frequency=self.frequency[points], a=self.a[points], b=self.b[points])
 
     @property
     def ports(self) -> int:

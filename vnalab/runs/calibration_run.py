@@ -1,8 +1,14 @@
 """A calibration run: one touchdown for each standard, and those touchdowns as a job."""
 
+import json
+from collections.abc import Sequence
+from dataclasses import asdict
 from pathlib import Path
 
+from pydantic import TypeAdapter
+
 from vnalab.calibration.calibration import Calibration, read_calibration
+from vnalab.calibration.findings import Finding
 from vnalab.calibration.saving import save_guarded
 from vnalab.errors import InputError, located
 from vnalab.jobs.job import Job, measured_switch_terms
@@ -10,7 +16,9 @@ from vnalab.jobs.recipe import choose_recipe
 from vnalab.jobs.recorded import fingerprints
 from vnalab.kits.kit import Kit
 from vnalab.rf.waves import Waves
-from vnalab.runs.store import Store, now
+from vnalab.runs.store import Store, now, packed, put_facts, put_files
+
+_FINDINGS = TypeAdapter(tuple[Finding, ...])
 
 
 class CalibrationRun(Store):
@@ -24,6 +32,29 @@ class CalibrationRun(Store):
         """The touchdowns that count, by standard."""
         return {name: self.waves_of(name) for name in self.measured_times()}
 
+    def in_air(self) -> Waves | None:
+        """The latest sweep with the probes lifted."""
+        stored = self.files("in air")
+        return self.unpack(stored["a"], stored["b"]) if stored else None
+
+    def keep_in_air(self, waves: Waves, spacing: float | None) -> None:
+        with self.transaction(write=True) as database:
+            put_files(
+                database, [("in air", wave, blob) for wave, blob in zip("ab", packed(waves), strict=True)]
+            )
+            put_facts(database, {"spacing_in_air": spacing})
+
+    def add_standard(self, name: str, waves: Waves, findings: Sequence[Finding]) -> None:
+        self.add_touchdown(name, waves, {"findings": [asdict(finding) for finding in findings]})
+
+    def findings(self) -> tuple[Finding, ...]:
+        """What was wrong with the touchdowns that count."""
+        with self.transaction() as database:
+            rows = database.execute("SELECT details FROM touchdowns WHERE NOT discarded ORDER BY id")
+            return _FINDINGS.validate_python(
+                [item for (details,) in rows for item in json.loads(details)["findings"]]
+            )
+
     def job(self, method: str | None = None, kit: Kit | None = None) -> Job:
         """By the run's own method and kit, unless others are given."""
         facts, waves, times = self.facts, self.waves(), self.measured_times()
@@ -31,6 +62,8 @@ class CalibrationRun(Store):
             raise InputError(f"{self.folder} has no touchdowns yet. Go on with: vnalab resume {self.folder}")
         with located(self.folder if kit else ""):
             recipe = choose_recipe(kit or self.kit(), method or facts["method"], waves)
+        used = {standard.name for standard in recipe.standards.values()}
+        live = [finding for finding in self.findings() if finding.suspects[0] in used]
         provenance = {
             "source": str(self.folder),
             "kit": kit.origin if kit else facts["kit"],
@@ -39,7 +72,9 @@ class CalibrationRun(Store):
             "analyzer_ports": self.bench().wiring,
             **{key: facts[key] for key in ("analyzer", "prober", "sweep")},
         }
-        return Job(recipe, waves, measured_switch_terms(recipe, waves), provenance)
+        return Job(
+            recipe, waves, measured_switch_terms(recipe, waves), provenance, self.in_air(), tuple(live)
+        )
 
     def finish(self, calibration: Calibration) -> Path:
         path = save_guarded(calibration, self.folder / "calibration.vcal")

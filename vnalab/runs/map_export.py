@@ -24,11 +24,9 @@ from vnalab.wafers.plan import FIXED_COLUMNS
 
 _ROWS_PER_GROUP = 50_000
 
-Bounds = Callable[[Calibration, Result], Real]
-
 
 def export_map(
-    run: MapRun, out: Path, instead: Calibration | None, mixed_mode: bool, bounds: Bounds | None
+    run: MapRun, out: Path, instead: Calibration | None, mixed_mode: bool, with_bounds: bool
 ) -> Path:
     if not run.has_touchdowns:
         raise InputError(f"{run.folder} has no touchdowns yet. Go on with: vnalab resume {run.folder}")
@@ -52,7 +50,7 @@ def export_map(
                     write_touchstone(out / file, device, remarks)
                     if mixed_mode:
                         write_mixed_mode(out / file, device, remarks)
-                    widths = bounds(evaluator.calibration_of(result), result) if bounds else None
+                    widths = evaluator.bounds(result) if with_bounds else None
                     row |= {} if widths is None else {"largest_u95": float(widths.max())}
                     add_sweep(_sweep_columns(target, device, widths))
                 rows.append(row | {"file": file})

@@ -8,10 +8,14 @@ from itertools import groupby
 import numpy as np
 import skrf
 
+from vnalab.bounds.linear import LinearBounds
+from vnalab.bounds.study import Study
 from vnalab.calibration.calibration import Calibration
+from vnalab.rf.arrays import Real
+from vnalab.rf.crosstalk import choose_dummy
 from vnalab.rf.waves import Waves
 from vnalab.runs.map_run import MapRun, Result
-from vnalab.wafers.evaluation import corrected, deembedded, figures_of
+from vnalab.wafers.evaluation import corrected, crosstalk_choice, deembedded, figures_of
 from vnalab.wafers.figures import NO_CONTACT_BIN, PASS_BIN, bin_of
 from vnalab.wafers.layout import Layout
 
@@ -64,6 +68,7 @@ class Evaluator:
     def __init__(self, run: MapRun, instead: Calibration | None = None) -> None:
         self._run, self._tables, self._instead = run, run.wafer.tables, instead
         self._stored_calibration = lru_cache(2)(run.calibration)
+        self._linear_bounds = lru_cache(2)(self._prepare_bounds)
 
     def calibration_of(self, result: Result) -> Calibration:
         return self._instead or self._stored_calibration(result.calibration)
@@ -94,11 +99,21 @@ class Evaluator:
             result, status="measured", figures=figures, bin=bin_of(self._tables.figures, figures)
         ), device
 
+    def bounds(self, result: Result) -> Real:
+        """95 % bounds on the corrected S-parameters, before any de-embedding."""
+        with np.errstate(all="ignore"):
+            return self._linear_bounds(self.calibration_of(result)).bounds(self._corrected(result).s)
+
     def by_die(self) -> Iterator[list[tuple[Result, skrf.Network | None]]]:
         for _, results in groupby(
             self._run.results(), lambda result: result.target // len(self._run.layout.subsites)
         ):
             yield [self.evaluate(result) for result in results]
+
+    def _prepare_bounds(self, calibration: Calibration) -> LinearBounds:
+        return LinearBounds(
+            Study(calibration, choose_dummy(calibration.dummies, crosstalk_choice(self._tables, calibration)))
+        )
 
     def _corrected(self, result: Result, waves: Waves | None = None) -> skrf.Network:
         return corrected(

@@ -151,14 +151,15 @@ class Store:
                 raise InputError(
                     f"{self.folder} was begun on '{first}', not '{analyzer}'. Connect that, or start anew."
                 )
-            if not same_grid(self._shape[0], stimulus.frequency):
-                difference = describe_difference(stimulus.frequency, "the run", self._shape[0])
+            if not same_grid(self.frequency, stimulus.frequency):
+                difference = describe_difference(stimulus.frequency, "the run", self.frequency)
                 raise InputError(f"The analyzer {difference}. Start a new run.")
             return
         sweep = bench.sweep.model_dump() | {
             key: getattr(stimulus, key) for key in ("if_bandwidth", "power", "averages")
         }
         with self.transaction(write=True) as database:
+            database.execute("DELETE FROM files WHERE kind = 'in air'")
             put_facts(database, {"analyzer": analyzer, "prober": prober, "sweep": sweep})
             put_files(
                 database,
@@ -169,14 +170,13 @@ class Store:
         self, name: str, waves: Waves, details: Mapping[str, Any], facts: Mapping[str, Any] = {}
     ) -> None:
         """An earlier touchdown of that name stays in the file, but no longer counts."""
-        blobs = [np.ascontiguousarray(wave, "<c16").tobytes() for wave in (waves.a, waves.b)]
         with self.transaction(write=True) as database:
             database.execute("UPDATE touchdowns SET discarded = 1 WHERE name = ? AND NOT discarded", (name,))
             row = database.execute(
                 "INSERT INTO touchdowns (name, time, details) VALUES (?, ?, ?)",
                 (name, now(), json.dumps(details)),
             )
-            database.execute("INSERT INTO waves VALUES (?, ?, ?)", (row.lastrowid, *blobs))
+            database.execute("INSERT INTO waves VALUES (?, ?, ?)", (row.lastrowid, *packed(waves)))
             put_facts(database, facts)
 
     def discard(self, *names: str) -> None:
@@ -191,21 +191,25 @@ class Store:
             put_facts(database, facts)
 
     def waves_of(self, name: str) -> Waves:
-        frequency, bench = self._shape
-        shape = (len(bench.routes), 2, 2) if bench.routes else (bench.ports, bench.ports)
         with self.transaction() as database:
             query = (
                 "SELECT a, b FROM waves JOIN touchdowns ON touchdown = id WHERE name = ? AND NOT discarded"
             )
-            a, b = (
-                np.frombuffer(blob, "<c16").reshape(len(frequency), *shape)
-                for blob in database.execute(query, (name,)).fetchone()
-            )
+            return self.unpack(*database.execute(query, (name,)).fetchone())
+
+    def unpack(self, *blobs: bytes) -> Waves:
+        frequency, bench = self.frequency, self._bench_at_start
+        shape = (len(bench.routes), 2, 2) if bench.routes else (bench.ports, bench.ports)
+        a, b = (np.frombuffer(blob, "<c16").reshape(len(frequency), *shape) for blob in blobs)
         return PathWaves(frequency, a, b, bench.routes) if bench.routes else Waves(frequency, a, b)
 
     @cached_property
-    def _shape(self) -> tuple[Real, Bench]:
-        return np.frombuffer(self.files("frequency")[""], "<f8"), self.bench()
+    def frequency(self) -> Real:
+        return np.frombuffer(self.files("frequency")[""], "<f8")
+
+    @cached_property
+    def _bench_at_start(self) -> Bench:
+        return self.bench()
 
     def _check_version(self, database: sqlite3.Connection) -> None:
         if database.execute("PRAGMA application_id").fetchone()[0] != _APPLICATION_ID:
@@ -233,6 +237,10 @@ class Store:
             raise InputError(
                 f"{path} is damaged ({error}). Restore it from a copy, or start a new run."
             ) from None
+
+
+def packed(waves: Waves) -> list[bytes]:
+    return [np.ascontiguousarray(wave, "<c16").tobytes() for wave in (waves.a, waves.b)]
 
 
 def put_facts(database: sqlite3.Connection, facts: Mapping[str, Any]) -> None:

@@ -1,5 +1,6 @@
-"""The guided calibration: prompt, touch down, store, solve what can be solved, and again."""
+"""The guided calibration: prompt, touch down, check, store, solve what can be solved, and again."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -7,15 +8,20 @@ from vnalab.bench.chuck import Chuck
 from vnalab.bench.instruments import Analyzer, is_simulated
 from vnalab.bench.settings import Bench
 from vnalab.calibration.calibration import Calibration
-from vnalab.calibration.findings import Finding
-from vnalab.errors import InputError, MissingStandard, Stopped, did_you_mean
+from vnalab.calibration.findings import CURABLE, Finding
+from vnalab.errors import InputError, Stopped, did_you_mean
 from vnalab.jobs.preview import preview
 from vnalab.jobs.recipe import Recipe
 from vnalab.quantities import show
+from vnalab.rf.waves import Waves
 from vnalab.runs.calibration_run import CalibrationRun
 from vnalab.sequencer.events import Found, Listener, Measured, Notice, PartlySolved, Solved
+from vnalab.sequencer.inspection import Inspector
 from vnalab.sequencer.operator import Operator, Prompt
 from vnalab.sequencer.plan import Placement, target_of
+
+_CABLE = "(cable)"
+_MOST_SUSPECTS_RETRIED = 2
 
 
 class CalibrationSequencer:
@@ -35,41 +41,35 @@ class CalibrationSequencer:
         self._run, self._recipe, self._placements, self._bench = run, recipe, placements, bench
         self._analyzer, self._chuck = analyzer, chuck
         self._operator, self._emit = operator, emit
+        self._limits, self._inspector = recipe.settings.checks, Inspector(run, recipe, analyzer)
+        self._retries: Counter[str] = Counter()
         self._said: set[str] = set()
         # With one spacing the probes were set before the run. With several, they could be at any.
         spacings = {placement.spacing for placement in placements} - {None}
         self._spacing = spacings.pop() if len(spacings) == 1 else None
-        self._turned = (
-            None if any(placement.turned for placement in placements) and run.measured_times() else False
-        )
+        self._turned = None if any(item.turned for item in placements) and run.measured_times() else False
 
     def probes_are_at(self, spacing: float | None) -> None:
         self._spacing = spacing or self._spacing
 
     def run(self) -> Calibration:
-        outcome = self._solve() if self._run.measured_times() else None
         while True:
             measured = self._run.measured_times()
-            placement = next((item for item in self._placements if item.standard not in measured), None)
-            if placement is None:
-                failed = not isinstance(outcome, Calibration) or outcome.verdict == "fail"
-                text = (
-                    "The calibration has failed. Redo a standard, or finish."
-                    if failed
-                    else "Finish and save."
-                )
-                if self._agreed(Prompt(f"All standards are measured. {text}", routine=True)):
-                    break
-            elif self._agreed(self._prompt_for(placement)):
-                self._measure(placement)
-                outcome = self._solve()
-        if isinstance(outcome, Calibration):
-            return outcome
-        assert outcome is not None, "with every standard measured, a solve succeeds or raises"
-        outcome.add_note(
-            f"The touchdowns are kept. Measure one again with: vnalab resume {self._run.folder} --redo NAME"
-        )
-        raise outcome
+            if placement := next((item for item in self._placements if item.standard not in measured), None):
+                if self._agreed(self._prompt_for(placement)):
+                    self._measure(placement)
+                    self._report_partly_solved()
+                continue
+            calibration = self._solve()
+            if self._chuck is not None and self._retry_suspect(calibration):
+                continue
+            text = (
+                "The calibration has failed. Redo a standard, or finish."
+                if calibration.verdict == "fail"
+                else "Finish and save."
+            )
+            if self._agreed(Prompt(f"All standards are measured. {text}", routine=True)):
+                return calibration
 
     def _prompt_for(self, placement: Placement) -> Prompt:
         if self._chuck is None:
@@ -87,11 +87,11 @@ class CalibrationSequencer:
         return Prompt(f"Next: {placement.role}. {placement.instruction}", True, placement.standard)
 
     def _agreed(self, prompt: Prompt) -> bool:
-        """False if the operator chose another standard, which is then pending again."""
+        """False if the operator keeps a touchdown, or chose another standard, which is then pending again."""
         measured = list(self._run.measured_times())
         answer = self._operator.ask(replace(prompt, measured=tuple(measured)))
-        if answer.action == "proceed":
-            return True
+        if answer.action in ("proceed", "keep"):
+            return answer.action == "proceed"
         if answer.action == "stop":
             raise Stopped("Stopped by the operator.")
         if not prompt.routine:
@@ -108,49 +108,129 @@ class CalibrationSequencer:
         return False
 
     def _measure(self, placement: Placement) -> None:
-        if self._chuck is None:
-            waves = self._analyzer.acquire()
-        else:
-            self._spacing, self._turned = placement.spacing or self._spacing, placement.turned
-            target = target_of(self._bench, placement)
-            self._chuck.touch_down(placement.site, target, f"standard '{placement.standard}'")
-            waves = self._analyzer.acquire()
-            # Waves taken while the stage reset or slipped are not this standard's.
-            self._chuck.confirm_unmoved()
-        self._run.add_touchdown(placement.standard, waves, {})
-        if self._chuck is not None:
-            self._chuck.separate()
-        done, total = len(self._run.measured_times()), len(self._placements)
-        self._emit(Measured(f"[{done}/{total}] {placement.standard} measured", placement, waves, done, total))
+        self._spacing, self._turned = placement.spacing or self._spacing, placement.turned
+        while True:
+            waves, repeat = self._touch_down(placement), None
+            if self._limits.repeat and (
+                self._chuck
+                or self._agreed(Prompt("Lift the probes, and land on it again.", False, placement.standard))
+            ):
+                repeat = self._touch_down(placement)
+            moved = self._inspector.after_lifting(placement)
+            findings = (*moved, *self._inspector.inspect(placement, waves, repeat))
+            # A mix-up may be cured by measuring another standard, so the verdict judges those afresh.
+            self._run.add_standard(
+                placement.standard, waves, [item for item in findings if item.kind != "identity"]
+            )
+            done, total = len(self._run.measured_times()), len(self._placements)
+            checks = self._inspector.describe_checks(repeat is not None)
+            self._emit(
+                Measured(
+                    f"[{done}/{total}] {placement.standard} measured",
+                    placement,
+                    waves,
+                    done,
+                    total,
+                    findings,
+                    checks,
+                )
+            )
+            self._report(findings)
+            if moved and self._may_retry(_CABLE):
+                self._emit(Notice("Starting again from the first standard."))
+                self._run.discard(*self._run.measured_times())
+                return
+            if (
+                findings
+                and (culprit := findings[0].suspects[0]) != placement.standard
+                and self._may_retry(culprit)
+            ):
+                self._run.discard(culprit)
+                return
+            again = Prompt(
+                f"Lift the probes, and land again. {placement.instruction}",
+                False,
+                placement.standard,
+                retry=True,
+            )
+            if (
+                moved
+                or not findings
+                or not self._may_retry(placement.standard)
+                or not (self._chuck or self._agreed(again))
+            ):
+                return
 
-    def _solve(self) -> Calibration | InputError | None:
-        try:
-            calibration = self._run.job().solve()
-        except MissingStandard:
-            self._report_partly_solved()
-            return None
-        except InputError as error:
-            self._emit(Found(str(error), Finding("fail", str(error))))
-            return error
-        if len(self._run.measured_times()) < len(self._placements) and calibration.verdict != "fail":
-            # Warnings would be about what the remaining standards are there to cure.
-            self._emit(PartlySolved("solved provisionally, from the standards so far"))
-            return calibration
-        if self._recipe.method.multiport:
-            self._report_partly_solved()
+    def _touch_down(self, placement: Placement) -> Waves:
+        if self._chuck is None:
+            return self._analyzer.acquire()
+        copy = self._run.facts.get("copies", {}).get(placement.standard, 0)
+        self._chuck.move_to(
+            placement.site, target_of(self._bench, placement, copy), f"standard '{placement.standard}'"
+        )
+        self._inspector.before_landing(placement, self._run.frequency)
+        self._chuck.contact()
+        waves = self._analyzer.acquire()
+        # This also confirms the position: waves taken while the stage reset or slipped are not this standard's.
+        self._chuck.separate()
+        return waves
+
+    def _may_retry(self, name: str) -> bool:
+        """The first retry is on the same site. After that it counts as worn, and the next copy takes over."""
+        if self._retries[name] >= self._limits.retries:
+            return False
+        self._retries[name] += 1
+        copies, placement = (
+            self._run.facts.get("copies", {}),
+            next((p for p in self._placements if p.standard == name), None),
+        )
+        if (
+            self._chuck
+            and placement
+            and self._retries[name] > 1
+            and copies.get(name, 0) < len(placement.copies)
+        ):
+            self._run.note(copies=copies | {name: copies.get(name, 0) + 1})
+            self._emit(Notice(f"Moving on to copy {copies.get(name, 0) + 1} of {name}."))
+        elif self._chuck and placement:
+            self._emit(Notice(f"Trying {name} again."))
+        return True
+
+    def _retry_suspect(self, calibration: Calibration) -> bool:
+        cause = next(iter(calibration.findings), None)
+        suspects = cause.suspects[:_MOST_SUSPECTS_RETRIED] if cause and cause.kind in CURABLE else ()
+        name = min(suspects, key=self._retries.__getitem__, default=None)
+        if name is None or not self._may_retry(name):
+            return False
+        self._run.discard(name)
+        return True
+
+    def _solve(self) -> Calibration:
+        calibration = self._run.job().solve()
         self._emit(Solved(f"solved: verdict {calibration.verdict}", calibration))
-        for finding in calibration.findings:
-            self._emit(Found(finding.message, finding))
+        self._report(calibration.findings)
         return calibration
 
+    def _report(self, findings: Sequence[Finding]) -> None:
+        for finding in findings:
+            self._emit(Found(finding.message, finding))
+
     def _report_partly_solved(self) -> None:
-        results, findings = preview(self._recipe, self._run.waves())
+        waves = self._run.waves()
+        results = preview(self._recipe, waves) if waves else []
+        if 0 < len(waves) < len(self._placements) and self._solvable():
+            results.append("solved provisionally, from the standards so far")
         for result in results:
             if result not in self._said:
                 self._said.add(result)
                 self._emit(PartlySolved(result))
-        for finding in findings:
-            self._emit(Found(finding.message, finding))
+
+    def _solvable(self) -> bool:
+        try:
+            self._run.job().solve()
+        except InputError:
+            return False
+        return True
 
 
 def standard_named(name: str, placements: Sequence[Placement]) -> str:

@@ -13,7 +13,7 @@ _DRIFT_ALLOWANCE = 0.1
 
 
 class ContactCheck:
-    """`sweep_in_air` returns a corrected sweep. The chuck is separated whenever this class is called.
+    """`sweep_in_air` returns a sweep, raw or corrected. The chuck is separated whenever this class is called.
 
     Some devices look much like a lifted probe. So a reading that is near the last one in air only raises a
     suspicion, which a fresh sweep in air then settles.
@@ -23,20 +23,24 @@ class ContactCheck:
         self._sweep_in_air = sweep_in_air
         self._in_air, again = sweep_in_air(), sweep_in_air()
         hovering = 4 * np.pi * np.mean(frequency) * _HOVERING_CAPACITANCE * z0
-        self._limit = 3 * _distances(self._in_air, again) + hovering
+        self.noise = distances(self._in_air, again)
+        self.limit = 3 * self.noise + hovering
 
     def lifted_ports(self, s: Complex, probed: Sequence[int] | None) -> list[int]:
         ports = range(1, s.shape[-1] + 1) if probed is None else probed
-
-        def near_air(allowance: float) -> list[int]:
-            near = ~(_distances(s, self._in_air) > self._limit + allowance)
-            return [port for port in ports if near[port - 1]]
-
-        if not near_air(_DRIFT_ALLOWANCE):
+        if not self.near_air(s, ports, _DRIFT_ALLOWANCE):
             return []
+        self.look_again()
+        return self.near_air(s, ports)
+
+    def look_again(self) -> None:
         self._in_air = self._sweep_in_air()
-        return near_air(0.0)
+
+    def near_air(self, s: Complex, ports: Sequence[int], allowance: float = 0.0) -> list[int]:
+        near = ~(distances(s, self._in_air) > self.limit + allowance)
+        return [port for port in ports if near[port - 1]]
 
 
-def _distances(first: Complex, second: Complex) -> Real:
-    return np.asarray(np.abs(diagonal(first) - diagonal(second)).mean(axis=0))
+def distances(s: Complex, reference: Complex) -> Real:
+    """Of each port's reflection, relative to a full one. That makes it serve for raw readings too."""
+    return np.asarray((np.abs(diagonal(s) - diagonal(reference)) / np.abs(diagonal(reference))).mean(axis=0))

@@ -29,6 +29,8 @@ class Measured(Event):
     waves: Waves
     done: int
     total: int
+    findings: tuple[Finding, ...]
+    checks: str
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,19 +11,24 @@ class Prompt:
     """A `routine` prompt only paces the run. Any other needs a person's hands or eyes.
 
     `standard` is the one about to be measured, if any. `measured` are those that can be redone.
+    With `retry`, that standard has just failed its checks.
     """
 
     text: str
     routine: bool
     standard: str | None = None
     measured: tuple[str, ...] = ()
+    retry: bool = False
 
 
 @dataclass(frozen=True)
 class Answer:
-    """`back` measures the latest standard again, and `redo` the one that `standard` names."""
+    """`back` measures the latest standard again, and `redo` the one that `standard` names.
 
-    action: Literal["proceed", "back", "redo", "stop"] = "proceed"
+    `keep` accepts a touchdown that has failed its checks.
+    """
+
+    action: Literal["proceed", "back", "redo", "keep", "stop"] = "proceed"
     standard: str | None = None
 
 

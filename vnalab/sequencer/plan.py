@@ -21,6 +21,7 @@ class Placement:
     spacing: float | None
     instruction: str
     turned: bool = False
+    copies: tuple[XY, ...] = ()
 
 
 def placements_for(recipe: Recipe, wording: Mapping[str, str]) -> list[Placement]:
@@ -49,19 +50,20 @@ def placements_for(recipe: Recipe, wording: Mapping[str, str]) -> list[Placement
                 structure.spacing,
                 instruction,
                 bool(standard.turned),
+                structure.copies,
             )
         )
     spacings = list(dict.fromkeys(placement.spacing for placement in placements))
     return sorted(placements, key=lambda placement: spacings.index(placement.spacing))
 
 
-def target_of(bench: Bench, placement: Placement) -> XY:
+def target_of(bench: Bench, placement: Placement, copy: int = 0) -> XY:
     if placement.position is None:
         raise InputError(
             f"standards.{placement.standard}.position is missing from the kit, so the chuck cannot find it. "
             'Add position = ["0 mm", "0 mm"], or place the standards by hand with --manual.'
         )
-    return bench.locate(placement.site, placement.position)
+    return bench.locate(placement.site, (placement.position, *placement.copies)[copy])
 
 
 def list_moves(bench: Bench, placements: Sequence[Placement]) -> list[str]:
@@ -78,6 +80,8 @@ def list_moves(bench: Bench, placements: Sequence[Placement]) -> list[str]:
             )
         separation, contact = _heights_in_words(bench, placement.site)
         waypoints = route(bench, target_of(bench, placement), f"standard '{placement.standard}'")
+        for copy in range(len(placement.copies)):
+            route(bench, target_of(bench, placement, copy + 1), f"copy {copy + 1} of '{placement.standard}'")
         lines.append(f"     separate to {separation}")
         if number > 1 and placement.spacing not in (None, placements[number - 2].spacing):
             lines.append("     wait for the operator to change the probe spacing")

@@ -42,6 +42,7 @@ def solve(readings: Readings) -> Solution:
 
     solution = lrrm.solve(readings, "thru")
     own, findings = _dummy_of_the_standards(readings, list(defined))
+    mutual = None
     if own is not None:
         mutual = _mutual_part(crosstalk(solution.error_terms, own))
         for _ in range(_MOST_ROUNDS):
@@ -53,7 +54,7 @@ def solve(readings: Readings) -> Solution:
         message = (
             f"{own}: its crosstalk is too strong to be separated from the standards at {{bands}}. Check it."
         )
-        findings += where(readings.frequency, change > _UNSETTLED, message, [own])
+        findings += where(readings.frequency, change > _UNSETTLED, message, [own], kind="conditioning")
     dummies = tuple(
         Dummy(
             readings.standards[name].name,
@@ -62,7 +63,7 @@ def solve(readings: Readings) -> Solution:
         )
         for name in defined
     )
-    return replace(solution, dummies=dummies, findings=solution.findings + findings)
+    return replace(solution, dummies=dummies, shunt=mutual, findings=solution.findings + findings)
 
 
 def _defined_admittance(readings: Readings, name: str) -> Complex:

@@ -20,6 +20,8 @@ _NOISE_FLOOR = 1e-6
 # How far, in units of the value's scale, the data may easily pull it from where it starts.
 _PRIOR_WIDTH = 0.3
 _UNDETERMINED_REFLECTION = 0.01
+# How far from a perfect match a value may plausibly be, in units of its scale.
+_PLAUSIBLE = {"r": 0.3, "l": 1.5, "c": 1.5}
 _STEP = 1e-6
 
 
@@ -51,13 +53,20 @@ def fit_definitions(readings: Readings, roles: Sequence[str], misfits: Misfits) 
     def residual(x: Real) -> Real:
         sweeps = misfits(_with_values(stated, unknowns, x))
         parts = [part for s in sweeps for part in ((s.real, s.imag) if np.iscomplexobj(s) else (s,))]
-        return np.asarray(np.nan_to_num(np.concatenate(parts, axis=-1), posinf=0, neginf=0))
+        return np.asarray(
+            np.nan_to_num(np.concatenate(np.broadcast_arrays(*parts), axis=-1), posinf=0, neginf=0)
+        )
 
     def reflections(x: Real) -> Any:
         fitted = _with_values(stated, unknowns, x)["match"]
         return np.concatenate(list(readings.defined_reflections("match", fitted).values()))
 
+    if readings.trial:
+        found, weight = readings.memory["(fit)"]
+        x = np.array(found) if readings.trial == "keep fit" else _refit(residual, np.array(found), weight)
+        return Fit(_with_values(stated, unknowns, x), {}, [])
     x = _minimise(residual, unknowns)
+    readings.memory["(fit)"] = x.tolist(), _effective_noise(residual(x), len(x)) / _PRIOR_WIDTH
     spread = _spread(_jacobian(residual, x), _effective_noise(residual(x), len(x)))
     values = {
         item.label: FittedValue(
@@ -76,8 +85,35 @@ def fit_definitions(readings: Readings, roles: Sequence[str], misfits: Misfits) 
             f"match: the data does not determine its fit ({listing}). Sweep higher, use reflects that are "
             "further from an ideal open and short at the line's centre, or give the values."
         )
-        findings.append(Finding("warn", message, ("match",)))
+        findings.append(Finding("warn", message, ("match",), kind="fit"))
+    findings += [
+        Finding(
+            "warn",
+            f"{item.label} is fitted as {values[item.label]}, which is implausible. Check its contact.",
+            (item.role,),
+            kind="fit",
+        )
+        for item, value in zip(unknowns, x, strict=True)
+        if item.role == "match"
+        and not findings
+        and item.name in _PLAUSIBLE
+        and abs(value - (item.name == "r")) > _PLAUSIBLE[item.name]
+    ]
     return Fit(_with_values(stated, unknowns, x), values, findings)
+
+
+def _refit(residual: Callable[[Real], Real], found: Real, weight: float) -> Real:
+    """Gauss-Newton for a whole batch of trials at once, from the values that the real readings gave."""
+    centre = found[:, None, None]
+    x, identity = centre, np.eye(len(found))
+    for _ in range(3):
+        misfit = residual(x)
+        jacobian = (
+            np.stack([residual(x + _STEP * step[:, None, None]) - misfit for step in identity], -1) / _STEP
+        )
+        gradient = jacobian.mT @ misfit[..., None] + weight**2 * (x - centre).swapaxes(0, 1)
+        x = x - np.linalg.solve(jacobian.mT @ jacobian + weight**2 * identity, gradient).swapaxes(0, 1)
+    return x
 
 
 def _unknowns(readings: Readings, stated: Definitions) -> list[_Unknown]:

@@ -41,7 +41,12 @@ def solve(readings: Readings, line: str = "line") -> Solution:
     matches = readings.defined_reflections("match", fit.definitions["match"])
     boxes = join_by_known_line(one_port_boxes(*mirror.reading_maps(readings, matches)), readings, line, known)
     return Solution(
-        boxes, readings.ends_of(line), readings.impedance_from("match"), findings + fit.findings, fit.values
+        boxes,
+        readings.ends_of(line),
+        readings.impedance_from("match"),
+        findings + fit.findings,
+        fit.values,
+        expected=fit.definitions,
     )
 
 

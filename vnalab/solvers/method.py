@@ -2,7 +2,9 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Any, Literal
+
+import numpy as np
 
 from vnalab.calibration.findings import Finding, FittedValue
 from vnalab.kits.kit import Settings, Standard
@@ -33,16 +35,33 @@ class Role:
     group: str | None = None
     can_fit: bool = False
     stand_ins: tuple[str, ...] = ()
+    behind_half: bool = False
 
 
 @dataclass(frozen=True, eq=False)
 class Readings:
-    """Measured standards by role, on one frequency grid. Live and recorded data look the same here."""
+    """Measured standards by role, on one frequency grid. Live and recorded data look the same here.
+
+    A solve notes its choices of roots and its fits in `memory`. A `trial` is a batch of slightly changed
+    readings, along a first axis: it follows those choices instead of making its own, and has no findings.
+    """
 
     frequency: Real
     settings: Settings
     standards: Mapping[str, Standard]
     waves: Mapping[str, Waves]
+    memory: dict[str, Any] = field(default_factory=dict)
+    trial: Literal[False, "refit", "keep fit"] = False
+    _responses: dict[tuple[Response, int], Complex] = field(default_factory=dict)
+
+    def at(self, points: Any) -> "Readings":
+        """At some of the frequencies."""
+        waves = {role: waves.at(points) for role, waves in self.waves.items()}
+        memory = {
+            key: value[points] if isinstance(value, np.ndarray) else value
+            for key, value in self.memory.items()
+        }
+        return Readings(self.frequency[points], self.settings, self.standards, waves, memory)
 
     @property
     def size(self) -> int:
@@ -70,10 +89,22 @@ class Readings:
         return estimate
 
     def reflection(self, response: Response, port: int) -> Complex:
-        return response.reflection(port, self.frequency, self.settings.z0)
+        port = 1 if response.ports == 1 else port
+        return self._remembered(
+            response, port, lambda: response.reflection(port, self.frequency, self.settings.z0)
+        )
 
     def matrix(self, response: Response) -> Complex:
-        return response.matrix(self.frequency, self.settings.z0, self.size)
+        return self._remembered(
+            response, 0, lambda: response.matrix(self.frequency, self.settings.z0, self.size)
+        )
+
+    def _remembered(self, response: Response, port: int, evaluate: Callable[[], Complex]) -> Complex:
+        if response.has_fit:
+            return evaluate()  # A fit goes through many values, and never comes back to one.
+        if (response, port) not in self._responses:
+            self._responses[response, port] = evaluate()
+        return self._responses[response, port]
 
     def defined_reflections(self, role: str, response: Response | None = None) -> dict[int, Complex]:
         """By port, for the ports at which the standard counts."""
@@ -91,7 +122,11 @@ class Readings:
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """`plane` and `impedance` say in words what the definitions have made the reference."""
+    """`plane` and `impedance` say in words what the definitions have made the reference.
+
+    `expected` has, by role, what the solve has found a standard to be: a fitted definition, or a TRL line.
+    `shunt` is the crosstalk that it has found across the standards.
+    """
 
     error_terms: ErrorModel
     plane: str
@@ -101,6 +136,8 @@ class Solution:
     traces: Mapping[str, Complex | Real] = field(default_factory=dict)
     dummies: tuple[Dummy, ...] = ()
     statistics: Mapping[str, float] = field(default_factory=dict)
+    expected: Mapping[str, Response | Callable[[], Complex]] = field(default_factory=dict)
+    shunt: Complex | None = None
 
 
 @dataclass(frozen=True)

@@ -127,4 +127,4 @@ def mirror_from_line(readings: Readings, role: str, known: Complex) -> tuple[Mir
         f"{role}: it is a quarter wave long at {{bands}}, where it turns the short into the open, so errors are "
         "magnified. Use a shorter line, or leave that band out."
     )
-    return mirror, where(readings.frequency, alike, message, [role]) + findings
+    return mirror, where(readings.frequency, alike, message, [role], kind="conditioning") + findings

@@ -83,8 +83,10 @@ def model_of(method: str, readings: Readings) -> Model:
 
 def solve(readings: Readings, *, method: str) -> Solution:
     model, names, z0 = model_of(method, readings), list(readings.standards), readings.settings.z0
-    at_spots = known_at_spots(list(readings.standards.values()), readings.frequency, z0, model.ports)
-    determination = require_determined(model, at_spots)
+    if not readings.trial:
+        at_spots = known_at_spots(list(readings.standards.values()), readings.frequency, z0, model.ports)
+        readings.memory["(determination)"] = require_determined(model, at_spots)
+    determination = readings.memory["(determination)"]
     known = [readings.matrix(readings.definition(name)) for name in names]
     terms: ErrorModel
     terms, magnification = model.solve(known, [readings.waves[name] for name in names])
@@ -99,7 +101,7 @@ def solve(readings: Readings, *, method: str) -> Solution:
         f"{show(z0, 'ohm')}, given those definitions",
         []
         if magnification is None
-        else where(readings.frequency, ~(magnification < _MAGNIFIED), message, []),
+        else where(readings.frequency, ~(magnification < _MAGNIFIED), message, [], kind="conditioning"),
         statistics={
             "rank": determination.rank,
             "unknowns": model.unknowns,

@@ -19,6 +19,8 @@ def follow_propagation(readings: Readings, z: Complex, lengths: Real) -> tuple[M
     """Where `z`, which is [line, frequency], holds e^(+γ·length) instead of e^(−γ·length); and γ."""
     assert readings.settings.eps_eff is not None, "a job checks its method's needs before it solves"
     frequency, logs = readings.frequency, np.log(np.abs(z)) + 1j * np.angle(z)
+    if readings.trial:
+        return nearest_propagation(logs, lengths, readings.memory["(propagation)"])
     wavenumber = 2j * np.pi * frequency / SPEED_OF_LIGHT
     longest = np.abs(lengths).max()
     index = complex(np.sqrt(readings.settings.eps_eff))
@@ -38,6 +40,7 @@ def follow_propagation(readings: Readings, z: Complex, lengths: Real) -> tuple[M
         if sure.any():
             index = complex(np.median(indices[sure].real), np.median(indices[sure].imag))
         start = stop
+    readings.memory["(propagation)"] = gamma
     return swapped, gamma
 
 

@@ -37,6 +37,7 @@ def solve_solt(readings: Readings) -> Solution:
     """Eight terms where the switch terms are known, else twelve, unless the job says which."""
     isolated = "isolation" in readings.standards
     count = readings.settings.terms or (8 if readings.waves["thru"].has_switch_terms and not isolated else 12)
+    count = readings.memory.setdefault("(terms)", count)
     if count == 8 and isolated:
         raise InputError("terms = 8 has no place for isolation. Write terms = 12, or remove that standard.")
     terms: ErrorModel = _eight_terms(readings) if count == 8 else _twelve_terms(readings)

@@ -22,11 +22,6 @@ from vnalab.solvers.mobius import Mobius, cascade_map, point, through
 BEHIND_NETWORK = "network_"
 FLUSH_THRU = Mobius(0.0, 1.0, 1.0, 0.0)
 
-# Limits on |trace G| / (2·√det G), which is 0 when all the standards agree. Good coaxial data stays below
-# 0.02 and printed-circuit data below 0.1.
-_DISAGREEMENT_WARN = 0.15
-_DISAGREEMENT_FAIL = 0.4
-
 
 def roles(offered: Mapping[str, Standard], *, half: bool) -> list[Role]:
     behind = [name.removeprefix(BEHIND_NETWORK) for name in offered if name.startswith(BEHIND_NETWORK)]
@@ -54,7 +49,10 @@ def roles(offered: Mapping[str, Standard], *, half: bool) -> list[Role]:
     return [
         *loads,
         Role("network", "estimate", transmits=True),
-        *(Role(BEHIND_NETWORK + load, ports="one", group="network loads") for load in symmetric),
+        *(
+            Role(BEHIND_NETWORK + load, ports="one", group="network loads", behind_half=half)
+            for load in symmetric
+        ),
     ]
 
 
@@ -78,7 +76,6 @@ def solve(readings: Readings, *, half: bool) -> Solution:
             cascade_map(readings.raw("thru")) if with_thru else _virtual_thru(readings, loads, symmetry, half)
         )
         across = thru.times_p
-        findings += _disagreement(readings, line, across @ symmetry.inverse)
         mirror, doubts = choose_mirror(readings, line, across, images_from_symmetry(line, across, symmetry))
 
     fit = _fit_match(readings, mirror)
@@ -91,7 +88,14 @@ def solve(readings: Readings, *, half: bool) -> Solution:
         boxes, doubts = join_by_reciprocity(boxes, readings, "network")
         findings += doubts
         plane = "the ends of the network, where the symmetric loads also begin"
-    return Solution(boxes, plane, readings.impedance_from(*fit.definitions), findings, fit.values)
+    return Solution(
+        boxes,
+        plane,
+        readings.impedance_from(*fit.definitions),
+        findings,
+        fit.values,
+        expected=fit.definitions,
+    )
 
 
 def _fit_match(readings: Readings, mirror: Mirror) -> Fit:
@@ -156,23 +160,6 @@ def _virtual_thru(readings: Readings, loads: Sequence[str], h: Mobius, half: boo
     f = _port_1_from_port_2(readings, loads, behind)
     thru = (network.times_p @ f.inverse @ h).times_p
     return f @ h.inverse @ thru if half else thru
-
-
-def _disagreement(readings: Readings, line: Mobius, image: Mobius) -> list[Finding]:
-    """G must have J's eigenvalues. That one spare equation shows mixed-up and asymmetric standards."""
-    expected, seen = (m.trace / (2 * np.sqrt(m.det + 0j)) for m in (line, image))
-    excess = np.minimum(np.abs(seen - expected), np.abs(seen + expected))
-    affected = excess > _DISAGREEMENT_WARN
-    if affected.mean() < 0.1:
-        return []
-    message = (
-        "The standards contradict each other at {bands}: a load differs between the ports, or is not the one "
-        "behind the network. Check contact, and that each measurement belongs to its standard."
-    )
-    failed = np.mean(excess > _DISAGREEMENT_FAIL) > 0.25
-    return where(
-        readings.frequency, affected, message, list(readings.standards), "fail" if failed else "warn"
-    )
 
 
 SRM = Method("srm", partial(roles, half=False), partial(solve, half=False))

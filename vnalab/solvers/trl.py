@@ -6,6 +6,7 @@ and the reflect then fix the eigenvectors' scales.
 """
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -70,12 +71,16 @@ def solve(readings: Readings) -> Solution:
     boxes = one_port_boxes(
         *(m @ scaling(g / reflect * moved) @ adapter for m, g in zip(maps, scaled, strict=True))
     )
-    known = mismatched_line(np.exp(-gamma * lengths[0]) / moved, step)
+
+    def line(length: float) -> Complex:
+        return mismatched_line(np.exp(-gamma * length) / moved, step)
+
     return Solution(
-        join_by_known_line(boxes, readings, "thru", known),
+        join_by_known_line(boxes, readings, "thru", line(lengths[0])),
         _describe_plane(lengths[0], settings.plane_shift),
         impedance,
         _degenerate_bands(readings, names, separation) + findings,
+        expected={name: partial(line, length) for name, length in zip(names, lengths, strict=True)},
         traces={
             "gamma": gamma,
             "eps_eff": -((gamma * SPEED_OF_LIGHT / (2 * np.pi * readings.frequency)) ** 2),
@@ -85,7 +90,7 @@ def solve(readings: Readings) -> Solution:
 
 def _cascade_matrices(readings: Readings, names: list[str]) -> Mobius:
     """The lines' T-matrices along a new first axis, scaled so that their determinant is about 1."""
-    raw = np.stack([readings.raw(name) for name in names])
+    raw = np.stack(np.broadcast_arrays(*map(readings.raw, names)))
     return cascade_map(raw).scaled(np.sqrt(raw[0, ..., 1, 0] / raw[0, ..., 0, 1]) / raw[..., 1, 0])
 
 
@@ -147,7 +152,12 @@ def _degenerate_bands(readings: Readings, names: list[str], separation: Real) ->
     )
     useless = not (separation > _USELESS).any()
     return where(
-        readings.frequency, ~(separation >= _DEGENERATE), message, names[1:], "fail" if useless else "warn"
+        readings.frequency,
+        ~(separation >= _DEGENERATE),
+        message,
+        names[1:],
+        "fail" if useless else "warn",
+        "conditioning",
     )
 
 

@@ -44,13 +44,19 @@ def solve(readings: Readings) -> Solution:
         one_port_boxes(*mirror.reading_maps(readings, matches)), readings, "thru", known
     )
     traces: dict[str, Complex | Real] = {}
-    for port, match in matches.items():
+    for port, match in () if readings.trial else matches.items():
         reflects = {name: defined[name][port] for name in REFLECTS}
         impedance, sensitivity = _load_point_by_point(readings, mirror, port, match, reflects)
         traces |= {f"match_impedance_port{port}": impedance, f"match_sensitivity_port{port}": sensitivity}
     impedance_words = readings.impedance_from("match", *(REFLECTS if fit.values else ()))
     return Solution(
-        boxes, readings.ends_of("thru"), impedance_words, findings + fit.findings, fit.values, traces
+        boxes,
+        readings.ends_of("thru"),
+        impedance_words,
+        findings + fit.findings,
+        fit.values,
+        traces,
+        expected=fit.definitions,
     )
 
 

@@ -25,6 +25,7 @@ def export(
     *,
     calibration: Calibration | PathLike | None = None,
     mixed_mode: bool = False,
+    bounds: bool = False,
     force: bool = False,
 ) -> Path:
     """Write a run or a .vcal file into `out`. Returns a map's dies.csv, a calibration run's job, or the folder.
@@ -35,11 +36,13 @@ def export(
     if kind == "map":
         run = MapRun.open(source)
         require_pairs(run.bench().ports * mixed_mode)
+        if bounds and run.wafer.tables.dummies:
+            raise InputError("Bounds are not carried through de-embedding. Leave out --bounds.")
         instead = (
             None if calibration is None else _fitting(run, usable_calibration(calibration, force), force)
         )
-        return export_map(run, Path(out), instead, mixed_mode, None)
-    if calibration is not None or mixed_mode:
+        return export_map(run, Path(out), instead, mixed_mode, bounds)
+    if calibration is not None or mixed_mode or bounds:
         raise InputError(f"{source} is no wafer map. Leave out the options that are for maps.")
     if kind == "file":
         export_calibration(read_calibration(Path(source)), Path(out))

@@ -6,10 +6,10 @@ from typing import Any
 
 import skrf
 
-from vnalab.calibration.calibration import Calibration, read_calibration
+from vnalab.calibration.calibration import CORRECTED_MARK, Calibration, read_calibration
 from vnalab.calibration.comparison import Comparison, compare_calibrations
 from vnalab.errors import InputError, located
-from vnalab.files import Folder, PathLike, read_bytes, same_file, write_atomically
+from vnalab.files import Folder, PathLike, decode, read_bytes, same_file, write_atomically
 from vnalab.jobs.job import Job
 from vnalab.jobs.recorded import recorded_job
 from vnalab.kits.kit import Kit, read_kit
@@ -68,6 +68,10 @@ def apply_to_files(
         )
     corrected: dict[Path, skrf.Network] = {}
     for index, source in enumerate(sources):
+        if is_corrected(source) and not force:
+            raise InputError(
+                f"{source} has been corrected by vnalab already. Give the raw file, or insist with --force."
+            )
         raw, a = read_touchstone(source), read_touchstone(incident[index]) if incident else None
         with located(source):
             result = usable.apply(raw, a_waves=a, switch_corrected=switch_corrected, port=port, dummy=dummy)
@@ -86,6 +90,30 @@ def apply_to_files(
         if mixed_mode:
             written.append(write_mixed_mode(target, result, [f"Raw data: {source.name}"]))
     return written
+
+
+def is_corrected(path: PathLike) -> bool:
+    return CORRECTED_MARK in decode(read_bytes(Path(path))[:4096])
+
+
+def corrected_file(
+    calibration: Calibration,
+    path: PathLike,
+    a_waves: PathLike | None = None,
+    port: int | None = None,
+    dummy: str | None = None,
+) -> skrf.Network:
+    """A Touchstone file, corrected now unless its header says that vnalab has done so."""
+    data = read_touchstone(Path(path))
+    if is_corrected(path):
+        return (
+            data
+            if port is None or data.nports == 1
+            else data.subnetwork([min(max(port, 1), data.nports) - 1])
+        )
+    incident = None if a_waves is None else read_touchstone(Path(a_waves))
+    with located(path):
+        return calibration.apply(data, a_waves=incident, port=port, dummy=dummy)
 
 
 def compare(

@@ -91,7 +91,7 @@ def test_a_signal_in_contact_loses_nothing(bench, name):
     before, sweep = bench.analyzer.front_panel(), bench.physics.waves
 
     def signal_in_third_sweep(*settings):
-        if bench.physics.touchdowns == 3 and bench.physics.waves is not sweep:
+        if bench.physics.touchdowns == 3 and bench.physics.in_contact and bench.physics.waves is not sweep:
             bench.physics.waves = sweep
             process.send_signal(getattr(signal, name))
         return sweep(*settings)

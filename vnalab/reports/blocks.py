@@ -1,0 +1,108 @@
+"""The parts of a page, as data for static/blocks.js. Charts are plotly figures without their styling."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from html import escape
+from typing import Any
+
+import numpy as np
+
+from vnalab.rf.arrays import Complex, Real
+from vnalab.spreadsheets import entry_name
+
+Block = dict[str, Any]
+
+_MOST_TRACES = 16
+
+
+def heading(words: str) -> Block:
+    return {"type": "heading", "text": words}
+
+
+def text(words: str) -> Block:
+    return {"type": "text", "text": words}
+
+
+def status(level: str, words: str) -> Block:
+    """`level` is pass, warn or fail."""
+    return {"type": "status", "level": level, "text": words}
+
+
+def table(rows: Iterable[Sequence[object]], header: Sequence[str] = ()) -> Block:
+    return {"type": "table", "header": list(header), "rows": [[str(cell) for cell in row] for row in rows]}
+
+
+def numbers(values: Any, decimals: int = 5) -> list[Any]:
+    """JSON has no NaN, and plotly leaves a gap for null."""
+    rounded = np.round(np.asarray(values, float), decimals)
+    return list(np.where(np.isfinite(rounded), rounded, None).tolist())  # type: ignore[call-overload]
+
+
+def label(words: str) -> str:
+    """plotly reads a little HTML in its labels, so users' names are escaped."""
+    return escape(words, quote=False).replace("%{", "% {")
+
+
+def chart(title: str, data: list[Block], layout: Block) -> Block:
+    return {"type": "chart", "title": title, "data": data, "layout": layout}
+
+
+def lines(title: str, frequency: Real, traces: Mapping[str, Any], unit: str, *, log: bool = False) -> Block:
+    x, mode = numbers(frequency / 1e9, 6), "lines" if len(frequency) > 1 else "markers"
+    data = [
+        {"type": "scatter", "mode": mode, "name": label(name), "x": x, "y": numbers(y, 9 if log else 4)}
+        for name, y in traces.items()
+    ]
+    return chart(
+        title,
+        data,
+        {
+            "xaxis": {"title": {"text": "GHz"}},
+            "yaxis": {"title": {"text": unit}, "type": "log" if log else "linear"},
+        },
+    )
+
+
+def decibels(title: str, frequency: Real, traces: Mapping[str, Complex]) -> Block:
+    """An exact zero is left out, and rounding noise is cut off, so that neither sets the scale."""
+    with np.errstate(all="ignore"):
+        levels = {
+            name: np.where(trace == 0, np.nan, np.maximum(20 * np.log10(np.abs(trace)), -120))
+            for name, trace in traces.items()
+        }
+    return lines(title, frequency, levels, "dB")
+
+
+def smith(title: str, traces: Mapping[str, Complex]) -> Block:
+    data = []
+    for name, reflection in traces.items():
+        with np.errstate(all="ignore"):
+            z = (1 + reflection) / (1 - reflection + 1e-9)
+        # A trace that hardly moves would be invisible as a line.
+        still = np.abs(reflection - reflection[0]).max() < 0.05
+        mode = "markers" if still and len(z) < 2000 else "lines+markers" if still else "lines"
+        data.append(
+            {
+                "type": "scattersmith",
+                "mode": mode,
+                "name": label(name),
+                "real": numbers(z.real),
+                "imag": numbers(z.imag),
+            }
+        )
+    return chart(title, data, {"smith": {}})
+
+
+def by_entry(matrices: Any, *, only_reflections: bool = False) -> dict[str, Any]:
+    """The entries of [frequency, i, j] by name. Of a large matrix, the strongest."""
+    ports = matrices.shape[-1]
+    places = [(i, j) for j in range(ports) for i in range(ports) if i == j or not only_reflections]
+    strength = np.nan_to_num(np.abs(matrices)).mean(axis=0)
+    kept = set(sorted(places, key=lambda place: -strength[place])[:_MOST_TRACES])
+    return {entry_name(i, j, ports): matrices[:, i, j] for i, j in places if (i, j) in kept}
+
+
+def sweep_charts(name: str, frequency: Real, s: Complex) -> list[Block]:
+    return [
+        smith(f"{name}: reflections", by_entry(s, only_reflections=True)),
+        decibels(f"{name}: magnitudes", frequency, by_entry(s)),
+    ]

@@ -1,0 +1,30 @@
+"""Solving again, for a whole batch of slightly different standards at once."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from vnalab.rf.arrays import Complex
+from vnalab.rf.error_models import ErrorModel
+from vnalab.rf.waves import Waves
+from vnalab.solvers.method import Readings
+
+
+def as_measured(terms: ErrorModel, like: Waves, s: Complex, noise: Any = None) -> Waves:
+    """The raw waves that `s`, which is [trial, frequency, port, port], would give."""
+    raw = terms.embed(like.frequency, s).s
+    if noise is not None:
+        raw = raw + noise
+    return replace(like, a=np.broadcast_to(np.eye(raw.shape[-1]), raw.shape), b=raw).knowing_s(raw)
+
+
+def trial_of(readings: Readings, changed: Mapping[str, Waves], *, refit: bool = True) -> Readings:
+    """`readings` must have been solved, so that it remembers its roots."""
+    return replace(readings, waves={**readings.waves, **changed}, trial="refit" if refit else "keep fit")
+
+
+def delayed(s: Complex, turns: Complex) -> Complex:
+    """With a matched line in front of each port. `turns` is [..., frequency, port]: each line's transmission."""
+    return s * turns[..., :, None] * turns[..., None, :]
