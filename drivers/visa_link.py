@@ -15,6 +15,7 @@ from vnalab.errors import InputError, VnalabError
 from vnalab.files import reason
 
 _CHUNK = 1 << 20
+_WAIT_SLICE = 0.1
 _LINE_CHUNK = 4096
 _SOCKET_WRITE = 4096
 _MORE_TO_COME = constants.StatusCode.success_max_count_read
@@ -135,8 +136,11 @@ class VisaLink:
         """pyvisa-py spins on a closed socket until the timeout, so look for the end of the stream first."""
         self._resource.timeout = max(timeout * 1e3, 1)
         if self._socket is not None and not self._session._pending_buffer:
-            if not select.select([self._socket], [], [], timeout)[0]:
-                raise TimeoutError
+            deadline = time.monotonic() + timeout
+            # In slices, because on Windows nothing interrupts a wait, not even the stop button.
+            while not select.select([self._socket], [], [], min(timeout, _WAIT_SLICE))[0]:
+                if time.monotonic() > deadline:
+                    raise TimeoutError
             if not self._socket.recv(1, socket.MSG_PEEK):
                 raise ConnectionError("the connection was closed")
 

@@ -69,7 +69,7 @@ class GrblController:
         self.settings: dict[int, float] = dict(_DEFAULT_SETTINGS)
         self.lines: list[str] = []
         self._bench = bench
-        self._realtime = realtime
+        self.realtime = realtime
         self._send: Callable[[bytes], None] = lambda data: None
         self._changed = threading.Condition()
         self._running = True
@@ -206,7 +206,7 @@ class GrblController:
         in_machine_space = int(self.settings[10]) & 1
         position = coordinates(self.believed if in_machine_space else self.believed - _WORK_OFFSET)
         # Straight after a move's "ok" the steppers have not started, and the state is still Idle.
-        moving = self._state == "Idle" and self._moves and self._realtime
+        moving = self._state == "Idle" and self._moves and self.realtime
         fields = [
             "Run" if moving else self._state,
             f"{'MPos' if in_machine_space else 'WPos'}:{position}",
@@ -320,7 +320,7 @@ class GrblController:
             (fastest if self._rapid else min(self._feed, fastest)) / 60,
             self._moves[-1].target if self._moves else self.believed,
         )
-        self._bench.log_work("move", float(np.linalg.norm(target - start)) / speed * self._realtime)
+        self._bench.log_work("move", float(np.linalg.norm(target - start)) / speed * self.realtime)
         self._moves.append(_Move(target, speed))
 
     def _run(self) -> None:
@@ -335,11 +335,11 @@ class GrblController:
                 self.faults.apply_effects()
                 started = started or time.monotonic()
                 # Even without real time a move is not over at once, unless something waits for it.
-                if self._realtime or not self._when_still:
+                if self.realtime or not self._when_still:
                     self._changed.wait(_TICK)
                 elapsed, started = time.monotonic() - started, time.monotonic()
                 if self._state != "Hold:0" and not self._deaf:
-                    self._advance(elapsed if self._realtime else math.inf)
+                    self._advance(elapsed if self.realtime else math.inf)
 
     def _advance(self, seconds: float) -> None:
         while self._moves and seconds > 0:

@@ -1,10 +1,12 @@
 """What each port of a standard should see, from its definition, its estimate or its role."""
 
+from collections.abc import Sequence
 from typing import Literal
 
 import numpy as np
 
 from vnalab.kits.connections import Connections
+from vnalab.kits.kit import Standard
 from vnalab.kits.models import Model
 from vnalab.rf.arrays import Complex
 from vnalab.solvers.method import Readings, Role
@@ -17,10 +19,13 @@ _BY_NAME: dict[str, PortKind] = {"short": "short", "open": "open", "match": "loa
 
 def port_kinds(readings: Readings, role: Role) -> dict[int, PortKind]:
     """For the ports at which the standard counts."""
-    name, ports = role.name.removeprefix(BEHIND_NETWORK), readings.ports(role.name)
+    return kinds_at(readings.standards[role.name], role, readings.ports(role.name))
+
+
+def kinds_at(standard: Standard, role: Role, ports: Sequence[int]) -> dict[int, PortKind]:
+    name = role.name.removeprefix(BEHIND_NETWORK)
     if role.transmits:
         return dict.fromkeys(ports, "line")
-    standard = readings.standards[role.name]
     response = standard.definition or standard.estimate
     if response is None:
         return dict.fromkeys(ports, _BY_NAME.get(name, "other"))

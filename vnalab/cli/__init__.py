@@ -7,7 +7,7 @@ from typing import Annotated, ParamSpec
 
 import typer
 
-from vnalab.cli import bench_commands, file_commands, judging_commands, simulator_commands
+from vnalab.cli import bench_commands, console_command, file_commands, judging_commands, simulator_commands
 from vnalab.cli.display import show_error
 from vnalab.errors import Stopped, VnalabError
 from vnalab.version import VERSION
@@ -59,6 +59,7 @@ def _register(*commands: Callable[..., None]) -> None:
 
 _register(
     *simulator_commands.COMMANDS,
+    *console_command.COMMANDS,
     *bench_commands.COMMANDS,
     *file_commands.COMMANDS,
     *judging_commands.COMMANDS,

@@ -67,7 +67,7 @@ def show_event(event: "Event") -> None:
         say(f"      {event.message}", _STYLES[event.calibration.verdict])
     elif isinstance(event, events.PartlySolved):
         say(f"      {event.message}", "dim")
-    else:
+    elif not isinstance(event, events.Planned):
         say(event.message, "bold" if isinstance(event, events.Measured) else "")
 
 

@@ -4,7 +4,6 @@ from vnalab.bench.limits import millimetres
 from vnalab.cli.display import say
 from vnalab.cli.terminal_operator import drop_typed_ahead, read_reply
 from vnalab.errors import InputError, Stopped
-from vnalab.quantities import parse_length
 from vnalab.workflows.teaching import Lesson
 
 HELP = """\
@@ -31,38 +30,7 @@ def teach_at_terminal(lesson: Lesson) -> None:
             if word.lower() == "save":
                 say("\n".join(lesson.save()), "green")
                 return
-            _carry_out(lesson, word.lower(), rest.strip())
+            if not lesson.carry_out(word.lower(), rest.strip()):
+                say(HELP)
         except InputError as error:
             say(str(error), "yellow")
-
-
-def _carry_out(lesson: Lesson, word: str, rest: str) -> None:
-    teacher = lesson.teacher
-    match word:
-        case "x":
-            teacher.jog(_length(rest), 0.0)
-        case "y":
-            teacher.jog(0.0, _length(rest))
-        case "z":
-            teacher.rise(_length(rest))
-        case "contact":
-            teacher.mark_contact()
-        case "touch":
-            teacher.touch()
-        case "separate":
-            teacher.separate()
-        case "here":
-            lesson.mark(rest)
-        case "go":
-            teacher.go_to(lesson.point_of(rest))
-        case "place":
-            lesson.place(rest)
-        case _:
-            say(HELP)
-
-
-def _length(text: str) -> float:
-    try:
-        return parse_length(text)
-    except ValueError as error:
-        raise InputError(f"{error}.") from None

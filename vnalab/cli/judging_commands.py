@@ -82,13 +82,18 @@ def verify(
     from vnalab.cli.terminal_operator import TerminalOperator
     from vnalab.spreadsheets import write_csv
     from vnalab.workflows.offline import corrected_file
+    from vnalab.workflows.verifying import verify_structure
 
-    calibration, standard = vnalab.load_calibration(cal), standard or (None if reference else device)
-    if (measured is None) == (bench is None) or (reference is None) == (standard is None):
+    calibration = vnalab.load_calibration(cal)
+    if (
+        (measured is None) == (bench is None)
+        or not (reference or standard or device)
+        or (reference and standard)
+    ):
         raise InputError(
             "Give a FILE or --bench for the measurement, and --reference or --standard to compare it with."
         )
-    dummy = "none" if standard else dummy
+    dummy = dummy if reference else "none"
     if bench is not None:
         result = vnalab.measure(
             bench, calibration, kit=kit, device=device, dummy=dummy, operator=TerminalOperator(False)
@@ -96,8 +101,10 @@ def verify(
         result = result if port is None else result.subnetwork([min(max(port, 1), result.nports) - 1])
     else:
         result = corrected_file(calibration, measured or "", a_waves, port, dummy)
-    if reference is None:
-        found = vnalab.drift(calibration, standard or "", result, limit_db=limit)
+    if standard is not None:
+        found = vnalab.drift(calibration, standard, result, limit_db=limit)
+    elif reference is None:
+        found = verify_structure(calibration, kit or "", device or "", result, limit)
     else:
         beside = reference.with_name(f"{reference.stem}_covariance.csv")
         found = vnalab.verify(

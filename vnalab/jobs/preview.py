@@ -4,9 +4,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from vnalab.checks.expectations import rough_response
+from vnalab.checks.raw import as_matrix
 from vnalab.jobs.job import measured_switch_terms, readings_of
 from vnalab.jobs.recipe import Recipe
-from vnalab.rf.arrays import Complex
+from vnalab.rf.arrays import Complex, diagonal
 from vnalab.rf.waves import Waves
 from vnalab.solvers.boxes import one_port_boxes
 from vnalab.solvers.method import Readings
@@ -31,6 +33,34 @@ def preview(recipe: Recipe, waves: Mapping[str, Waves]) -> list[str]:
                 f"switch terms: forward {_level(terms[:, 1, 0])}, reverse {_level(terms[:, 0, 1])}"
             )
     return results
+
+
+def first_look(
+    recipe: Recipe, waves: Mapping[str, Waves], name: str, in_air: Waves | None
+) -> tuple[Complex, str]:
+    """A standard's raw S-parameters over those of a full reflection, which takes the cables out; and which that is."""
+    readings, raw = readings_of(recipe, waves), as_matrix(waves[name])
+    references = [] if in_air is None else [(diagonal(as_matrix(in_air)), "relative to the lifted probes")]
+    for role in (
+        role
+        for role in recipe.roles
+        if role.name in readings.waves and recipe.standards[role.name].port is None
+    ):
+        if (rough := rough_response(readings, role)) is not None and np.abs(diagonal(rough)).min() > 0.7:
+            references.append(
+                (
+                    diagonal(as_matrix(readings.waves[role.name])) / diagonal(rough),
+                    f"relative to the {role.name}",
+                )
+            )
+    if not references:
+        return raw, "raw"
+    tracking, words = references[0]
+    sizes = np.sqrt(np.abs(tracking))
+    with np.errstate(all="ignore"):
+        return raw / np.where(
+            np.eye(readings.size), tracking[:, :, None], sizes[:, :, None] * sizes[:, None, :]
+        ), words
 
 
 def _one_port_terms(recipe: Recipe, readings: Readings, port: int) -> str | None:

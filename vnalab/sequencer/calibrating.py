@@ -10,12 +10,12 @@ from vnalab.bench.settings import Bench
 from vnalab.calibration.calibration import Calibration
 from vnalab.calibration.findings import CURABLE, Finding
 from vnalab.errors import InputError, Stopped, did_you_mean
-from vnalab.jobs.preview import preview
+from vnalab.jobs.preview import first_look, preview
 from vnalab.jobs.recipe import Recipe
 from vnalab.quantities import show
 from vnalab.rf.waves import Waves
 from vnalab.runs.calibration_run import CalibrationRun
-from vnalab.sequencer.events import Found, Listener, Measured, Notice, PartlySolved, Solved
+from vnalab.sequencer.events import Found, Listener, Measured, Notice, PartlySolved, Planned, Solved
 from vnalab.sequencer.inspection import Inspector
 from vnalab.sequencer.operator import Operator, Prompt
 from vnalab.sequencer.plan import Placement, target_of
@@ -55,6 +55,8 @@ class CalibrationSequencer:
     def run(self) -> Calibration:
         while True:
             measured = self._run.measured_times()
+            words = f"{len(measured)} of {len(self._placements)} standards are measured"
+            self._emit(Planned(words, self._recipe, self._placements, tuple(measured)))
             if placement := next((item for item in self._placements if item.standard not in measured), None):
                 if self._agreed(self._prompt_for(placement)):
                     self._measure(placement)
@@ -122,19 +124,7 @@ class CalibrationSequencer:
             self._run.add_standard(
                 placement.standard, waves, [item for item in findings if item.kind != "identity"]
             )
-            done, total = len(self._run.measured_times()), len(self._placements)
-            checks = self._inspector.describe_checks(repeat is not None)
-            self._emit(
-                Measured(
-                    f"[{done}/{total}] {placement.standard} measured",
-                    placement,
-                    waves,
-                    done,
-                    total,
-                    findings,
-                    checks,
-                )
-            )
+            self._announce(placement, findings, repeat is not None)
             self._report(findings)
             if moved and self._may_retry(_CABLE):
                 self._emit(Notice("Starting again from the first standard."))
@@ -160,6 +150,15 @@ class CalibrationSequencer:
                 or not (self._chuck or self._agreed(again))
             ):
                 return
+
+    def _announce(self, placement: Placement, findings: tuple[Finding, ...], repeated: bool) -> None:
+        waves, name = self._run.waves(), placement.standard
+        trace, words = first_look(self._recipe, waves, name, self._run.in_air())
+        message, checks = (
+            f"[{len(waves)}/{len(self._placements)}] {name} measured",
+            self._inspector.describe_checks(repeated),
+        )
+        self._emit(Measured(message, placement, self._run.frequency, trace, words, findings, checks))
 
     def _touch_down(self, placement: Placement) -> Waves:
         if self._chuck is None:

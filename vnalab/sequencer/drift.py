@@ -13,7 +13,7 @@ from vnalab.errors import InputError, InstrumentError, Stopped
 from vnalab.kits.kit import Kit
 from vnalab.rf.arrays import Complex
 from vnalab.runs.map_run import MapRun
-from vnalab.sequencer.events import Listener, Notice
+from vnalab.sequencer.events import Drifted, Listener, Notice
 from vnalab.wafers.plan import DriftRules
 
 _FUTILE_CALIBRATIONS = 3
@@ -82,7 +82,7 @@ class DriftWatch:
             raise InstrumentError(
                 f"{words} Calibrating again has not helped. Check more often, or let the bench settle."
             )
-        self._emit(Notice(f"{words} Calibrating again."))
+        self._emit(Drifted(f"{words} Calibrating again."))
         fresh = self._recalibrate(number + 1)
         self._deviation(self._run.add_calibration(fresh), fresh)
         return False

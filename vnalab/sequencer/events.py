@@ -1,11 +1,12 @@
 """What the sequencer tells its displays. They only show it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from vnalab.calibration.calibration import Calibration
 from vnalab.calibration.findings import Finding
-from vnalab.rf.waves import Waves
+from vnalab.jobs.recipe import Recipe
+from vnalab.rf.arrays import Complex, Real
 from vnalab.runs.map_results import Tally
 from vnalab.runs.map_run import Result
 from vnalab.sequencer.plan import Placement
@@ -24,11 +25,22 @@ class Notice(Event):
 
 
 @dataclass(frozen=True, eq=False)
+class Planned(Event):
+    """Before each step of a calibration."""
+
+    recipe: Recipe
+    placements: Sequence[Placement]
+    measured: tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False)
 class Measured(Event):
+    """`trace` is a first look, not a corrected result. `checks` says what was checked."""
+
     placement: Placement
-    waves: Waves
-    done: int
-    total: int
+    frequency: Real
+    trace: Complex
+    trace_is: str
     findings: tuple[Finding, ...]
     checks: str
 
@@ -55,6 +67,11 @@ class Progress(Event):
     result: Result
     tally: Tally
     seconds_left: float
+
+
+@dataclass(frozen=True, eq=False)
+class Drifted(Event):
+    """Devices that a map had stored have been marked or discarded."""
 
 
 Listener = Callable[[Event], None]

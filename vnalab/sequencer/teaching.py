@@ -43,8 +43,9 @@ class Teacher:
         return self._chuck.confirm_unmoved()
 
     @property
-    def knows_contact(self) -> bool:
-        return self._station_heights is not None or self._contact is not None
+    def sets_heights(self) -> bool:
+        """False on a station that keeps its own."""
+        return self._station_heights is None
 
     def jog(self, dx: float, dy: float) -> None:
         x, y, _ = self.position

@@ -114,4 +114,4 @@ def _without_crosstalk(readings: Readings, terms: ErrorModel, admittance: Comple
     return replace(readings, waves=waves)
 
 
-CROSSTALK = Method("crosstalk", roles, solve)
+CROSSTALK = Method("crosstalk", "LRRM, then the coupling between the probes from an open dummy", roles, solve)

@@ -50,4 +50,4 @@ def solve(readings: Readings, line: str = "line") -> Solution:
     )
 
 
-LRRM = Method("lrrm", roles, solve)
+LRRM = Method("lrrm", "A known line, two reflects and one match, whose reactance can be fitted", roles, solve)

@@ -145,6 +145,7 @@ class Method:
     """`roles` picks from the standards on offer, and also lists those that are needed but absent."""
 
     name: str
+    summary: str
     roles: Callable[[Mapping[str, Standard]], list[Role]]
     solve: Callable[[Readings], Solution]
     needs_eps_eff: bool = False

@@ -110,7 +110,12 @@ def solve(readings: Readings, *, method: str) -> Solution:
     )
 
 
+_SUMMARIES = {
+    "non-leaky": "Any number of ports, with no leakage between them",
+    "half-leaky": "Leakage between the fingers of each probe",
+    "full-leaky": "Leakage between all ports, at one probe spacing",
+}
 METHODS = [
-    Method(name, roles, partial(solve, method=name), multiport=True)
-    for name in ("non-leaky", "half-leaky", "full-leaky")
+    Method(name, summary, roles, partial(solve, method=name), multiport=True)
+    for name, summary in _SUMMARIES.items()
 ]

@@ -106,5 +106,5 @@ def _twelve_terms(readings: Readings) -> RatioTerms:
     )
 
 
-SOLT = Method("solt", solt_roles, solve_solt)
-SOLR = Method("solr", solr_roles, solve_solr)
+SOLT = Method("solt", "Every standard is defined; needs no switch terms", solt_roles, solve_solt)
+SOLR = Method("solr", "Three defined loads and an unknown thru", solr_roles, solve_solr)

@@ -162,5 +162,15 @@ def _virtual_thru(readings: Readings, loads: Sequence[str], h: Mobius, half: boo
     return f @ h.inverse @ thru if half else thru
 
 
-SRM = Method("srm", partial(roles, half=False), partial(solve, half=False))
-SRM_HALF = Method("srm-half", partial(roles, half=True), partial(solve, half=True))
+SRM = Method(
+    "srm",
+    "Only the match is defined; loads behind the whole network, or a thru",
+    partial(roles, half=False),
+    partial(solve, half=False),
+)
+SRM_HALF = Method(
+    "srm-half",
+    "Only the match is defined; the probes stay at one spacing",
+    partial(roles, half=True),
+    partial(solve, half=True),
+)

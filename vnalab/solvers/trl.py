@@ -161,5 +161,11 @@ def _degenerate_bands(readings: Readings, names: list[str], separation: Real) ->
     )
 
 
-TRL = Method("trl", roles, solve, needs_eps_eff=True)
-MULTILINE_TRL = Method("multiline-trl", roles, solve, needs_eps_eff=True)
+TRL = Method("trl", "One line sets the impedance, over a limited band", roles, solve, needs_eps_eff=True)
+MULTILINE_TRL = Method(
+    "multiline-trl",
+    "The reference: several lines, and no lumped standard to trust",
+    roles,
+    solve,
+    needs_eps_eff=True,
+)

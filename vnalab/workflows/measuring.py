@@ -1,6 +1,7 @@
 """One corrected device."""
 
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
 
@@ -20,6 +21,7 @@ from vnalab.rf.mixed_mode import require_pairs, write_mixed_mode
 from vnalab.rf.paths import PathTerms
 from vnalab.rf.sweep import Sweep
 from vnalab.rf.touchstone import write_touchstone
+from vnalab.rf.waves import Waves
 from vnalab.runs.export import write_waves
 from vnalab.sequencer.events import Listener, Notice, ignore
 from vnalab.sequencer.operator import Operator, Prompt, Unattended
@@ -44,49 +46,68 @@ def measure(
 
     With `out`, the result is written there, and its raw waves into the folder `raw` beside it.
     """
-    settings, emit = read_bench(bench), on_event or ignore
     usable = usable_calibration(calibration, force)
-    settings = bench_for(settings, usable, force, emit)
     require_pairs(usable.ports * mixed_mode)
-    destination, spacing = destination_of(settings, kit, device)
-    crosstalk = dummy or (spacing if any(item.spacing is not None for item in usable.dummies) else None)
-    with located(f"device '{device}'" if device else ""):
-        choose_dummy(usable.dummies, crosstalk)
     if out is not None:
         if Path(out).suffix.lower() not in (f".s{usable.ports}p", ".ts"):
             raise InputError(
                 f"{out}: the result has {usable.ports} ports. End the name in .s{usable.ports}p."
             )
         require_writable(Path(out))
+    with sweeping(
+        bench, usable, kit, device, dummy, force, operator or Unattended(), on_event or ignore
+    ) as sweep:
+        waves, corrected = sweep()
+    corrected.name = device or (Path(out).stem if out else None)
+    if out is not None:
+        write_waves(Path(out).parent, Path(out).stem, waves, "Measured by vnalab")
+        write_touchstone(Path(out), corrected)
+        if mixed_mode:
+            write_mixed_mode(Path(out), corrected)
+    return corrected
+
+
+@contextmanager
+def sweeping(
+    bench: PathLike,
+    calibration: Calibration,
+    kit: PathLike | None,
+    device: str | None,
+    dummy: str | None,
+    force: bool,
+    operator: Operator,
+    emit: Listener,
+) -> Iterator[Callable[[], tuple[Waves, skrf.Network]]]:
+    """With the probes on the device, a function that takes one sweep: raw, and corrected."""
+    settings = bench_for(read_bench(bench), calibration, force, emit)
+    destination, spacing = destination_of(settings, kit, device)
+    crosstalk = dummy or (spacing if any(item.spacing is not None for item in calibration.dummies) else None)
+    with located(f"device '{device}'" if device else ""):
+        choose_dummy(calibration.dummies, crosstalk)
     with ExitStack() as stack:
         analyzer, _ = stack.enter_context(connected_analyzer(settings, emit))
         if not force:
-            require_same_analyzer(settings, analyzer.identity, usable)
+            require_same_analyzer(settings, analyzer.identity, calibration)
+        chuck = None
         if destination is None:
             emit(Notice("Measuring what is under the probes now. The chuck is not moved."))
-            waves = analyzer.acquire()
         else:
             chuck = stack.enter_context(connected_chuck(settings, emit))
-            if spacing is not None and usable.provenance.get("spacings", []) not in ([], [spacing]):
+            if spacing is not None and calibration.provenance.get("spacings", []) not in ([], [spacing]):
                 text = f"The chuck is separated. '{device}' needs the probes {show(spacing, 'm')} apart."
-                if (
-                    not is_simulated(analyzer)
-                    and (operator or Unattended()).ask(Prompt(text, False)).action != "proceed"
-                ):
+                if not is_simulated(analyzer) and operator.ask(Prompt(text, False)).action != "proceed":
                     raise Stopped("Stopped by the operator.")
             chuck.touch_down(*destination, f"device '{device}'")
+
+        def sweep() -> tuple[Waves, skrf.Network]:
             waves = analyzer.acquire()
-            chuck.confirm_unmoved()
-        source = f"Measured on {analyzer.identity}"
-        if out is not None:
-            write_waves(Path(out).parent, Path(out).stem, waves, source)
-    corrected = apply_to_waves(usable, waves, crosstalk)
-    corrected.name = device or (Path(out).stem if out else None)
-    if out is not None:
-        write_touchstone(Path(out), corrected, [source])
-        if mixed_mode:
-            write_mixed_mode(Path(out), corrected, [source])
-    return corrected
+            if chuck is not None:
+                chuck.confirm_unmoved()
+            corrected = apply_to_waves(calibration, waves, crosstalk)
+            corrected.comments += f"\nMeasured on {analyzer.identity}"
+            return waves, corrected
+
+        yield sweep
 
 
 def bench_for(bench: Bench, calibration: Calibration, force: bool, emit: Listener) -> Bench:

@@ -1,6 +1,6 @@
 """A teaching session: jogging under the safety rules, and writing what was taught into the user's files."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -10,6 +10,7 @@ from vnalab.editing import in_millimetres, update_table
 from vnalab.errors import InputError
 from vnalab.files import PathLike, require_writable
 from vnalab.kits.kit import read_kit
+from vnalab.quantities import parse_length
 from vnalab.sequencer.events import Listener, ignore
 from vnalab.sequencer.teaching import Teacher
 from vnalab.wafers.die_maps import Cell
@@ -32,6 +33,30 @@ class Lesson:
         self._placed: dict[str, XY] = {}
         self._wafer, self._layout = wafer, None if wafer is None else lay_out(wafer)
         self._alignment: dict[Cell, dict[str, Any]] = {}
+
+    def carry_out(self, word: str, rest: str) -> bool:
+        """One of the commands that the terminal and the jog pad share. False if there is no such command."""
+        teacher = self.teacher
+        commands: dict[str, Callable[[], None]] = {
+            "x": lambda: teacher.jog(_length(rest), 0.0),
+            "y": lambda: teacher.jog(0.0, _length(rest)),
+            "z": lambda: teacher.rise(_length(rest)),
+            "contact": teacher.mark_contact,
+            "touch": teacher.touch,
+            "separate": teacher.separate,
+            "here": lambda: self.mark(rest),
+            "go": lambda: teacher.go_to(self.point_of(rest)),
+            "place": lambda: self.place(rest),
+        }
+        commands.get(word, lambda: None)()
+        return word in commands
+
+    def describe(self) -> dict[str, Any]:
+        """The site's keys that have been taught, as they would be written."""
+        return {
+            key: f"{value:.4f} deg" if key == "rotation" else in_millimetres(value)
+            for key, value in self.teacher.taught().items()
+        }
 
     def point_of(self, name: str) -> XY:
         if name == "origin":
@@ -62,10 +87,7 @@ class Lesson:
 
     def save(self) -> list[str]:
         """Returns what was written, in words."""
-        site = {
-            key: f"{value:.4f} deg" if key == "rotation" else in_millimetres(value)
-            for key, value in self.teacher.taught().items()
-        }
+        site = self.describe()
         if not site and not self._placed:
             raise InputError("Nothing has been taught yet. Mark the contact height or a structure first.")
         marks = list(self._alignment.values())
@@ -98,6 +120,13 @@ class Lesson:
         if self._kit_file is None:
             raise InputError("Structures are named in a kit. Give it with --kit, or mark origin.")
         return self._kit_file
+
+
+def _length(text: str) -> float:
+    try:
+        return parse_length(text)
+    except ValueError as error:
+        raise InputError(f"{error}.") from None
 
 
 @contextmanager

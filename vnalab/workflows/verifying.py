@@ -1,5 +1,6 @@
 """Verifying a calibration on a known device, and its drift on one of its own standards."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import skrf
@@ -8,6 +9,7 @@ from vnalab.calibration.calibration import Calibration, apply_to_waves
 from vnalab.checks.verification import Verification, against_reference
 from vnalab.errors import InputError, did_you_mean
 from vnalab.files import PathLike
+from vnalab.kits.kit import read_kit
 from vnalab.kits.responses import Response, Tabulated
 from vnalab.rf.touchstone import read_touchstone
 from vnalab.workflows.offline import usable_calibration
@@ -55,6 +57,19 @@ def drift(
     then = apply_to_waves(usable, usable.source.waves[names[standard]], "none")
     then.name = f"{standard} at the calibration of {usable.provenance['solved']}"
     return verify(device, then, limit_db=limit_db)
+
+
+def verify_structure(
+    calibration: Calibration, kit: PathLike, name: str, device: skrf.Network, limit_db: float = LIMIT_DB
+) -> Verification:
+    """One of the calibration's own standards is checked for drift, and any other against its definition."""
+    if name in calibration.source.waves:
+        return drift(calibration, name, device, limit_db=limit_db)
+    standard = read_kit(kit).standards.get(name)
+    if standard is None or standard.definition is None or standard.definition.has_fit:
+        raise InputError(f"{kit} does not define '{name}'. Give its data with --reference.")
+    found = against_reference(device.f, device.s, standard.definition, z0_of(device), limit_db)
+    return replace(found, against=f"the definition of {name}")
 
 
 def z0_of(device: skrf.Network) -> float:

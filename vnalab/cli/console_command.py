@@ -1,0 +1,61 @@
+"""The command that starts the console."""
+
+import tempfile
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from vnalab.cli.display import say
+from vnalab.cli.options import with_transcript
+from vnalab.errors import InputError
+
+
+def console(
+    bench: Annotated[Path | None, Option(help="The bench file.")] = None,
+    kit: Annotated[Path | None, Option(help="The kit file.")] = None,
+    wafer: Annotated[Path | None, Option(help="A wafer file, for maps.")] = None,
+    runs: Annotated[
+        Path | None, Option(metavar="DIR", help="Where runs are kept. Default: vnalab-runs.")
+    ] = None,
+    demo: Annotated[
+        bool, Option("--demo", help="Use a simulated bench. Without --runs, its runs are not kept.")
+    ] = False,
+    ports: Annotated[int, Option(help="With --demo: 2, 4, 6 or 8.")] = 2,
+    dies: Annotated[int, Option(help="With --demo: how many dies the wafer has.")] = 301,
+    realtime: Annotated[
+        bool, Option("--realtime", help="With --demo: moves and sweeps take their real time.")
+    ] = False,
+    port: Annotated[int, Option(min=0, max=65535, help="The TCP port; 0 picks a free one.")] = 0,
+    browser: Annotated[bool, Option(help="Open the page in a browser.")] = True,
+) -> None:
+    """Serve the operator's console on 127.0.0.1 until terminated."""
+    from vnalab.console.desk import Desk, Files
+    from vnalab.console.server import hands_on, serve
+    from vnalab.simulators.bench import SimulatedBench
+
+    with ExitStack() as stack:
+        if demo and not (bench or kit):
+            folder = Path(
+                stack.enter_context(
+                    tempfile.TemporaryDirectory(prefix="vnalab-demo-", ignore_cleanup_errors=True)
+                )
+            )
+            simulated = stack.enter_context(SimulatedBench(folder, ports=ports, dies=dies, realtime=realtime))
+            simulated.physics.on_damage = lambda message: say(f"PROBE DAMAGE: {message}", "bold red")
+            files = Files(
+                simulated.bench_file,
+                simulated.kit_file,
+                wafer or simulated.wafer_file,
+                runs or folder / "runs",
+            )
+            desk = Desk(files, hands_on(simulated))
+        elif bench and kit and not demo:
+            desk = Desk(Files(bench, kit, wafer, runs or Path("vnalab-runs")))
+        else:
+            raise InputError("Give --bench and --kit, or else --demo.")
+        serve(desk, port, browser, lambda address: print(address, flush=True))
+
+
+COMMANDS = (with_transcript(console),)

@@ -1,0 +1,109 @@
+"""Connecting, the sweep, the live trace, and the jog pad."""
+
+import time
+from collections.abc import Mapping
+from typing import Any
+
+import skrf
+
+from vnalab.bench.instruments import Check
+from vnalab.console.desk import Desk
+from vnalab.editing import update_table
+from vnalab.errors import InputError
+from vnalab.reports.blocks import sweep_charts
+from vnalab.rf.sweep import Sweep
+from vnalab.sequencer.events import Event
+from vnalab.tables import validate
+from vnalab.wafers.plan import read_wafer
+from vnalab.workflows.doctor import doctor
+from vnalab.workflows.measuring import measure, sweeping
+from vnalab.workflows.offline import usable_calibration
+from vnalab.workflows.teaching import Lesson, teaching
+
+_SECONDS_BETWEEN_SWEEPS = 0.15
+
+
+class BenchPage:
+    def __init__(self, desk: Desk) -> None:
+        self._desk, self._session = desk, desk.session
+        self.latest_sweep: skrf.Network | None = None
+
+    def connect(self) -> None:
+        self._desk.read_files()
+        self._session.update(checks={})
+
+        def show(instrument: str, check: Check) -> None:
+            found = self._session["checks"]
+            self._session.update(checks=found | {instrument: [*found.get(instrument, ()), check._asdict()]})
+
+        doctor(self._desk.files.bench, on_check=show)
+
+    def set_sweep(self, sweep: dict[str, Any]) -> str:
+        validate(Sweep, sweep, "sweep")
+        update_table(self._desk.files.bench, ("sweep",), sweep)
+        self._desk.read_files()
+        return f"The sweep is saved in {self._desk.files.bench}."
+
+    def live(self, device: str | None = None, dummy: str | None = None) -> None:
+        """Until the stop button."""
+        desk, calibration = self._desk, usable_calibration(self._desk.chosen_calibration(), False)
+        if device and desk.hands and not self._session["setup"]["prober"]:
+            desk.hands(device, False)
+            device = None
+        kit = desk.files.kit if device else None
+        with sweeping(
+            desk.files.bench,
+            calibration,
+            kit,
+            device or None,
+            dummy or None,
+            False,
+            desk.operator(),
+            self._log,
+        ) as sweep:
+            while True:
+                self._show_sweep(device or "Under the probes", sweep()[1])
+                time.sleep(_SECONDS_BETWEEN_SWEEPS)
+
+    def teach(self, site: str) -> str | None:
+        """Carries out the pad's commands until one of them ends the lesson."""
+        files, note = self._desk.files, None
+        aligning = files.wafer is not None and site == read_wafer(files.wafer).tables.site
+        with teaching(
+            files.bench, site, None if aligning else files.kit, files.wafer if aligning else None, self._log
+        ) as lesson:
+            while True:
+                teacher = lesson.teacher
+                taught = {
+                    "site": site,
+                    "position": teacher.position,
+                    "taught": lesson.describe(),
+                    "note": note,
+                    "dies": aligning,
+                }
+                command = self._session.await_reply(jog=taught | {"own_heights": teacher.sets_heights})
+                try:
+                    if command.get("action") == "save":
+                        written = lesson.save()
+                        self._desk.read_files()
+                        return f"Saved. {'; '.join(written)}"
+                    if command.get("action") == "leave":
+                        return None
+                    self._jog(lesson, command)
+                    note = None
+                except InputError as error:
+                    note = str(error)
+
+    def _jog(self, lesson: Lesson, command: Mapping[str, Any]) -> None:
+        if command.get("action") == "sweep":
+            calibration = self._desk.chosen_calibration()
+            self._show_sweep("Under the probes", measure(self._desk.files.bench, calibration, dummy="none"))
+        elif not lesson.carry_out(str(command.get("action")), str(command.get("argument", ""))):
+            raise InputError("The jog pad has no such command. Reload the page.")
+
+    def _show_sweep(self, name: str, corrected: skrf.Network) -> None:
+        self.latest_sweep = corrected
+        self._session.show("live", sweep_charts(name, corrected.f, corrected.s))
+
+    def _log(self, event: Event) -> None:
+        self._session.log(event.message)

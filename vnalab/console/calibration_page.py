@@ -1,0 +1,159 @@
+"""The guided calibration, and what follows it: verification, upload and opening a past one."""
+
+import dataclasses
+from pathlib import Path
+
+from vnalab.calibration.calibration import Calibration
+from vnalab.checks.verification import Verification
+from vnalab.console import views
+from vnalab.console.desk import Desk
+from vnalab.errors import Stopped
+from vnalab.reports.blocks import sweep_charts
+from vnalab.runs.calibration_run import CalibrationRun
+from vnalab.sequencer.events import Event, Measured, Planned, Solved
+from vnalab.sequencer.operator import Prompt
+from vnalab.workflows.guided import calibrate, prepare
+from vnalab.workflows.measuring import measure
+from vnalab.workflows.reporting import calibration_blocks
+from vnalab.workflows.resuming import resume
+from vnalab.workflows.uploading import upload
+from vnalab.workflows.verifying import verify_structure
+
+
+class CalibrationPage:
+    def __init__(self, desk: Desk) -> None:
+        self._desk, self._session = desk, desk.session
+        self.verifications: list[Verification] = []
+
+    def calibrate(self, method: str, manual: bool = False, unpaced: bool = False) -> None:
+        files, run = self._desk.files, self._desk.new_run("calibration")
+        self._begin(run, method)
+        operator = self._desk.operator(unpaced)
+        self._finish(
+            calibrate(
+                files.bench, files.kit, method, run, manual=manual, operator=operator, on_event=self._on_event
+            )
+        )
+
+    def resume_calibration(self, redo: str | None = None) -> None:
+        run = self._run()
+        self._change(finished=False)
+        resume(
+            run,
+            redo=[redo] if redo else [],
+            bench=self._desk.files.bench,
+            operator=self._desk.operator(),
+            on_event=self._on_event,
+        )
+        self._finish(CalibrationRun.open(run).calibration())
+
+    def open_calibration(self, name: str) -> None:
+        run = CalibrationRun.open(self._desk.run_named(name))
+        facts = run.facts
+        self._begin(run.folder, facts["method"])
+        recipe, placements = prepare(
+            dataclasses.replace(run.bench(), prober=None), run.kit(), facts["method"]
+        )
+        self._on_event(Planned("", recipe, placements, tuple(run.measured_times())))
+        if "finished" in facts:
+            self._finish(run.calibration())
+
+    def verify(self, structure: str) -> None:
+        files, calibration, operator = (
+            self._desk.files,
+            self._desk.chosen_calibration(),
+            self._desk.operator(),
+        )
+        by_hand = calibration.provenance.get("prober") == "manual" or not self._session["setup"]["prober"]
+        if (
+            by_hand
+            and operator.ask(Prompt(f"Lift the probes. Land on {structure}.", False, structure)).action
+            != "proceed"
+        ):
+            raise Stopped("Stopped.")
+        kit, device = (None, None) if by_hand else (files.kit, structure)
+        result = measure(
+            files.bench,
+            calibration,
+            kit=kit,
+            device=device,
+            dummy="none",
+            operator=operator,
+            on_event=self._on_event,
+        )
+        self.verifications.append(verify_structure(calibration, files.kit, structure, result))
+        self._show_result(calibration)
+
+    def upload(self, name: str, replace: bool = False) -> str:
+        done = upload(
+            self._desk.files.bench,
+            self._desk.chosen_calibration(),
+            name,
+            replace=replace,
+            on_event=self._on_event,
+        )
+        scope = (
+            ""
+            if done.transmission_checked
+            else " Nothing joined the probes, so only reflections were checked."
+        )
+        agreement = f"corrects as the host does, within {done.difference:.1e}"
+        return f"Cal set '{name}' is on the analyzer, and {agreement}.{scope}"
+
+    def _run(self) -> Path:
+        return self._desk.run_named((self._session["calibration"] or {}).get("run", ""))
+
+    def _begin(self, run: Path, method: str) -> None:
+        self.verifications, self._desk.calibration = [], None
+        self._session.show("trace", [])
+        self._session.update(
+            chosen=None,
+            calibration={"run": run.name, "method": method, "placements": [], "measured": [], "checks": {}},
+        )
+
+    def _finish(self, calibration: Calibration) -> None:
+        self._desk.calibration = calibration
+        self._show_result(calibration)
+        self._change(finished=True)
+        self._session.update(
+            chosen={
+                "run": self._session["calibration"]["run"],
+                "method": calibration.method,
+                "verdict": calibration.verdict,
+                "dummies": [item.name for item in calibration.dummies],
+            }
+        )
+
+    def _change(self, **changes: object) -> None:
+        self._session.update(calibration=self._session["calibration"] | changes)
+
+    def _show_result(self, calibration: Calibration) -> None:
+        self._session.show("result", calibration_blocks(calibration, None, self.verifications))
+        self._change(verdict=calibration.verdict, suspects=calibration.suspects)
+
+    def _on_event(self, event: Event) -> None:
+        if isinstance(event, Planned):
+            ports = event.recipe.ports or self._session["setup"]["ports"]
+            self._change(
+                placements=[views.placement(event.recipe, item, ports) for item in event.placements],
+                measured=event.measured,
+                verdict=None,
+                suspects=[],
+            )
+            return
+        if isinstance(event, Measured):
+            name, state = event.placement.standard, self._session["calibration"]
+            words = [finding.message for finding in event.findings] or [
+                f"{event.checks} Nothing is wrong so far."
+            ]
+            check = {
+                "level": event.findings[0].severity if event.findings else "pass",
+                "text": " ".join(words),
+            }
+            self._session.show(
+                "trace", sweep_charts(f"{name}, {event.trace_is}", event.frequency, event.trace)
+            )
+            self._change(checks=state["checks"] | {name: check}, latest=name)
+        elif isinstance(event, Solved):
+            self._show_result(event.calibration)
+        self._session.log(event.message)

@@ -1,0 +1,145 @@
+"""The console's addresses. They serve its own page, and are no public interface."""
+
+import json
+from collections.abc import Callable
+from functools import partial
+from importlib.resources import files
+from typing import Any
+
+from fastapi import FastAPI, Request, Response
+from fastapi.responses import FileResponse, JSONResponse
+from pydantic import BaseModel, ValidationError, validate_call
+
+from vnalab.calibration import vcal
+from vnalab.console import views
+from vnalab.console.bench_page import BenchPage
+from vnalab.console.calibration_page import CalibrationPage
+from vnalab.console.desk import Desk
+from vnalab.console.guard import Guard
+from vnalab.console.map_page import MapPage
+from vnalab.console.session import OutOfTurn
+from vnalab.errors import InputError, VnalabError
+from vnalab.reports import page
+from vnalab.rf.touchstone import touchstone_text
+from vnalab.workflows.reporting import report_page
+
+_LONG_POLL = 20.0
+# Named here, because Windows takes them from its registry, where they are often wrong.
+_MEDIA_TYPES = {"html": "text/html", "js": "text/javascript", "css": "text/css"}
+
+
+class _Order(BaseModel):
+    turn: int
+    arguments: dict[str, Any] = {}
+
+
+def build_app(desk: Desk, port: int, token: str) -> FastAPI:
+    app, session = FastAPI(openapi_url=None), desk.session
+    bench, calibration, wafer = BenchPage(desk), CalibrationPage(desk), MapPage(desk)
+    activities: list[Callable[..., str | None]] = [
+        *(bench.connect, bench.set_sweep, bench.live, bench.teach),
+        *(
+            calibration.calibrate,
+            calibration.resume_calibration,
+            calibration.open_calibration,
+            calibration.verify,
+            calibration.upload,
+        ),
+        *(wafer.preview_map, wafer.map_wafer, wafer.resume_map, wafer.open_map),
+    ]
+    by_name = {activity.__name__: validate_call(activity) for activity in activities}
+    assets = {
+        item.name: item
+        for folder in (page.STATIC, files("vnalab.console") / "static")
+        for item in folder.iterdir()
+    }
+    app.middleware("http")(Guard(port, token))
+
+    @app.exception_handler(VnalabError)
+    def refuse(request: Request, error: VnalabError) -> Response:
+        return JSONResponse({"message": str(error)}, 409 if isinstance(error, OutOfTurn) else 400)
+
+    @app.get("/")
+    def index() -> Response:
+        return asset("index.html")
+
+    @app.get("/static/{name}")
+    def asset(name: str) -> Response:
+        if name == "plotly.js":
+            return FileResponse(page.plotly_script(), media_type=_MEDIA_TYPES["js"])
+        if name not in assets:
+            return Response(status_code=404)
+        return Response(assets[name].read_bytes(), media_type=_MEDIA_TYPES[name.rpartition(".")[2]])
+
+    @app.get("/api/state")
+    def state(after: int = -1) -> Response:
+        return _json(session.snapshot(after, _LONG_POLL))
+
+    @app.get("/api/panel/{name}")
+    def panel(name: str) -> Response:
+        return _json(session.panel(name))
+
+    @app.post("/api/start/{name}")
+    def start(name: str, order: _Order) -> None:
+        if name not in by_name:
+            raise InputError("The console has no such activity. Reload the page.")
+        session.start(order.turn, name, partial(_checked_call, by_name[name], order.arguments))
+
+    @app.post("/api/reply")
+    def reply(order: _Order) -> None:
+        session.reply(order.turn, order.arguments)
+
+    app.post("/api/stop")(session.stop)
+    app.post("/api/pause")(wafer.pause)
+
+    @app.get("/api/map/rows")
+    def rows(first: int = 0) -> Response:
+        return _json(wafer.rows[first:])
+
+    @app.get("/api/map/die/{number}")
+    def die(number: int) -> Response:
+        return _json(wafer.die(number))
+
+    @app.get("/api/runs")
+    def runs() -> Response:
+        return _json([views.run_summary(path) for path in views.run_folders(desk.files.runs).values()])
+
+    @app.get("/download/calibration.vcal")
+    def calibration_file() -> Response:
+        return _download(vcal.to_bytes(desk.chosen_calibration()), "calibration.vcal")
+
+    @app.get("/download/sweep")
+    def sweep_file() -> Response:
+        if (latest := bench.latest_sweep) is None:
+            raise InputError("Nothing has been swept yet. Start the live sweep first.")
+        return _download(touchstone_text(latest, (), "1.0"), f"sweep.s{latest.nports}p")
+
+    @app.get("/download/report/{name}")
+    def report(name: str) -> Response:
+        is_open = name == (session["chosen"] or {}).get("run")
+        return _download(
+            report_page(desk.run_named(name), None, calibration.verifications if is_open else ()),
+            "report.html",
+        )
+
+    return app
+
+
+def _checked_call(activity: Callable[..., str | None], arguments: dict[str, Any]) -> str | None:
+    try:
+        return activity(**arguments)
+    except ValidationError:
+        raise InputError("The page sent something that the console does not understand. Reload it.") from None
+
+
+def _json(content: Any) -> Response:
+    """FastAPI's own encoder is far too slow for long traces."""
+    return Response(json.dumps(content, separators=(",", ":")), media_type="application/json")
+
+
+def _download(content: bytes | str, name: str) -> Response:
+    return Response(
+        content,
+        headers={"Content-Disposition": f'attachment; filename="{name}"'},
+        media_type="application/octet-stream",
+    )

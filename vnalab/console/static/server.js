@@ -1,0 +1,79 @@
+// The page's only link to the server, which holds all state.
+import { showBlocks } from "./blocks.js";
+
+const DOUBLE_CLICK = 450;
+const FRAME = 60;
+
+export let state = null;
+let lastOrder = -Infinity;
+let onRefusal = () => {};
+
+const pause = (milliseconds) => new Promise((resolve) => setTimeout(resolve, milliseconds));
+
+export async function get(path) {
+  const response = await fetch(path);
+  if (!response.ok) throw new Error((await response.json().catch(() => null))?.message ?? response.statusText);
+  return response.json();
+}
+
+export async function post(path, body = {}) {
+  try {
+    const response = await fetch(path, { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(body) });
+    onRefusal(response.ok ? null : (await response.json()).message);
+  } catch {
+    onRefusal("The console did not answer. Look at its terminal.");
+  }
+}
+
+// The server refuses an order for a turn that has passed. A quick bench may already be at the next turn when the
+// second half of a double click arrives, so that is dropped here.
+function order(path, args) {
+  if (performance.now() - lastOrder < DOUBLE_CLICK) return;
+  lastOrder = performance.now();
+  post(path, { turn: state.turn, arguments: args });
+}
+
+export const start = (activity, args = {}) => order(`/api/start/${activity}`, args);
+export const reply = (args) => order("/api/reply", args);
+export const idle = () => state.activity === null;
+
+// For what moves nothing, and is asked for by the page itself.
+export const load = (activity) => post(`/api/start/${activity}`, { turn: state.turn });
+
+export async function follow(onState, onLost, refusalHandler) {
+  onRefusal = refusalHandler;
+  for (;;) {
+    let next;
+    try {
+      next = await get(`/api/state?after=${state?.version ?? -1}`);
+    } catch {
+      state &&= { ...state, version: -1 };
+      onLost();
+      await pause(1000);
+      continue;
+    }
+    state = next;
+    onState();
+    await pause(FRAME);
+  }
+}
+
+// Keeps something up to date with one of the server's panels, skipping versions if it cannot keep up.
+export function watchPanel(name, use) {
+  let shown, busy = false;
+  return async function refresh() {
+    if (busy || shown === state.panels[name]) return;
+    busy = true;
+    try {
+      const version = state.panels[name];
+      use(await get(`/api/panel/${name}`));
+      shown = version;
+      await pause(FRAME);
+    } finally {
+      busy = false;
+    }
+    refresh();
+  };
+}
+
+export const watchBlocks = (name, container) => watchPanel(name, (blocks) => showBlocks(container, blocks));

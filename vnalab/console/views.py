@@ -1,0 +1,117 @@
+"""Kits, benches and runs as plain data for the page."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from vnalab.bench.settings import Bench
+from vnalab.checks.expectations import kinds_at
+from vnalab.errors import InputError
+from vnalab.jobs.recipe import Recipe
+from vnalab.kits.connections import Connections
+from vnalab.kits.kit import Kit
+from vnalab.quantities import show
+from vnalab.rf.grid import describe_grid
+from vnalab.runs.calibration_run import CalibrationRun
+from vnalab.runs.store import DATABASE, Store
+from vnalab.sequencer.plan import Placement
+from vnalab.solvers.methods import METHODS
+from vnalab.solvers.srm import BEHIND_NETWORK
+from vnalab.workflows.guided import prepare
+
+_MOST_RUNS = 200
+
+
+def setup(bench: Bench, kit: Kit) -> dict[str, Any]:
+    sweep, structures = (
+        bench.sweep,
+        {name: item.structure for name, item in kit.standards.items()} | kit.devices,
+    )
+    plain = {
+        "start": show(sweep.frequency[0], "Hz", 12),
+        "stop": show(sweep.frequency[-1], "Hz", 12),
+        "points": len(sweep.frequency),
+    }
+    return {
+        "bench": bench.origin,
+        "kit": kit.origin,
+        "ports": bench.ports,
+        "analyzer": bench.vna.resource,
+        "prober": bench.prober and f"{bench.prober.driver} at {bench.prober.address}",
+        "sites": list(bench.sites),
+        "sweep": plain
+        | {
+            "type": sweep.type,
+            "if_bandwidth": show(sweep.if_bandwidth, "Hz"),
+            "power": f"{sweep.power:g} dBm",
+            "averages": sweep.averages,
+        },
+        "sweep_words": describe_grid(sweep.frequency),
+        "methods": [_method(bench, kit, name) for name in METHODS],
+        "structures": [
+            {"name": name, "position": item.position, "spacing": item.spacing}
+            for name, item in structures.items()
+            if item.site in (None, kit.site)
+        ],
+        "defined": [name for name, item in kit.standards.items() if item.definition],
+    }
+
+
+def _method(bench: Bench, kit: Kit, name: str) -> dict[str, Any]:
+    try:
+        _, placements = prepare(replace(bench, prober=None), kit, name)
+    except InputError as error:
+        return {"name": name, "refusal": str(error)}
+    return {
+        "name": name,
+        "summary": METHODS[name].summary,
+        "touchdowns": len(placements),
+        "spacings": len({item.spacing for item in placements}),
+    }
+
+
+def placement(recipe: Recipe, item: Placement, ports: int) -> dict[str, Any]:
+    """With what a drawing needs: what each port lands on, and which ports are joined."""
+    standard, role = (
+        recipe.standards[item.role],
+        next(role for role in recipe.roles if role.name == item.role),
+    )
+    kinds = kinds_at(standard, role, [standard.port] if standard.port else range(1, ports + 1))
+    whole = standard.definition.parts[0] if standard.definition else None
+    thrus = (
+        [on for on, _ in whole.parts if len(on) == 2]
+        if isinstance(whole, Connections)
+        else [(1, 2)] * role.transmits
+    )
+    return {
+        "role": item.role,
+        "standard": item.standard,
+        "structure": standard.turned or item.standard,
+        "instruction": item.instruction,
+        "kinds": [kinds.get(port) for port in range(1, ports + 1)],
+        "thrus": thrus,
+        "reach": (0.5 if role.behind_half else 0.8) if item.role.startswith(BEHIND_NETWORK) else 0,
+        "spacing": item.spacing and show(item.spacing, "m"),
+    }
+
+
+def run_folders(folder: Path) -> dict[str, Path]:
+    """By name, newest first. Only these can be opened, so a name from a page is never a path."""
+    databases = sorted(folder.glob(f"*/{DATABASE}"), key=lambda path: -path.stat().st_mtime)
+    return {path.parent.name: path.parent for path in databases[:_MOST_RUNS]}
+
+
+def run_summary(path: Path) -> dict[str, Any]:
+    try:
+        facts = Store.open(path).facts
+        finished = "finished" in facts
+        verdict = (
+            CalibrationRun.open(path).calibration().verdict
+            if finished and facts["kind"] == "calibration"
+            else None
+        )
+    except InputError as error:
+        return {"name": path.name, "error": str(error)}
+    return {"name": path.name, "finished": finished, "verdict": verdict} | {
+        key: facts.get(key) for key in ("kind", "method", "started")
+    }
