@@ -33,9 +33,7 @@ def monte_carlo(study: Study, s: Complex, runs: int, seed: int, guess: Real) -> 
             amounts = random.standard_normal((count, variables))
             if not study.noise.any():
                 return amounts, None
-            return amounts, study.scaled_noise(
-                random.standard_normal((count, *study.raw_shape, 2), np.float32).view(np.complex64)[..., 0]
-            )
+            return amounts, study.scaled_noise(_complex_normal(random, (count, *study.raw_shape)))
 
         with np.errstate(all="ignore"):
             trials = study.solve(
@@ -50,7 +48,7 @@ def monte_carlo(study: Study, s: Complex, runs: int, seed: int, guess: Real) -> 
             (np.clip(octaves, _LOWEST, _HIGHEST - 1e-9) - _LOWEST) * (_BINS / (_HIGHEST - _LOWEST))
         ).astype(np.intp)
         with lock:
-            np.add.at(counts, bins.reshape(count, -1) + np.arange(s.size) * _BINS, 1)
+            np.add.at(counts, bins.reshape(count, -1) + np.arange(s.size) * _BINS, np.int32(1))
             total[...] += results.sum(axis=0)
 
     # The cores are taken by whole batches, so the linear algebra must not start threads of its own.
@@ -60,6 +58,15 @@ def monte_carlo(study: Study, s: Complex, runs: int, seed: int, guess: Real) -> 
         finally:
             pool.shutdown(cancel_futures=True)
     return scale * _quantile(counts.reshape(*s.shape, _BINS), 0.95 * runs), np.asarray(total / runs)
+
+
+def _complex_normal(random: np.random.Generator, shape: tuple[int, ...]) -> Complex:
+    """By Box and Muller, which is twice as fast as drawing both parts. Each matrix entry is contiguous."""
+    size, turn = random.random((2, *shape[2:], *shape[:2]), np.float32)
+    radius, angle = np.sqrt(-2 * np.log(1 - size)), turn * np.float32(2 * np.pi)
+    values = np.empty(size.shape, np.complex64)
+    values.real, values.imag = radius * np.cos(angle), radius * np.sin(angle)
+    return np.moveaxis(values, (-2, -1), (0, 1))
 
 
 def _quantile(counts: Any, rank: float) -> Real:

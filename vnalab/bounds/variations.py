@@ -11,7 +11,6 @@ from vnalab.kits.tolerances import Variations
 from vnalab.rf.arrays import Complex, Real
 from vnalab.solvers.method import Readings, Role
 from vnalab.solvers.srm import BEHIND_NETWORK
-from vnalab.solvers.trials import delayed
 
 SOURCES = ("noise", "contact", "asymmetry", "network", "match", "crosstalk")
 
@@ -29,15 +28,25 @@ def varied(s: Complex, frequency: Real, modes: Sequence[Mode], amounts: Real) ->
     """`amounts` is [trial, mode], in standard deviations."""
     changes = [(index, mode.change) for index, mode in enumerate(modes) if mode.change is not None]
     delays = [(index, mode.delay) for index, mode in enumerate(modes) if mode.delay is not None]
-    result = np.broadcast_to(s, (len(amounts), *s.shape))
+    # Worked out as [port, port, trial, frequency], so that each entry is contiguous, as the solvers like it.
+    nominal = np.ascontiguousarray(s.transpose(1, 2, 0))[:, :, None]
+    result = np.broadcast_to(nominal, (*s.shape[1:], len(amounts), len(s)))
     if changes:
         indices, matrices = zip(*changes, strict=True)
-        result = s + np.tensordot(amounts[:, indices], matrices, 1)
+        per_mode = np.ascontiguousarray(np.transpose(matrices, (2, 3, 0, 1)), complex)
+        result = (amounts[:, indices] @ per_mode.view(float)).view(complex)
+        result += nominal
     if delays:
         indices, seconds = zip(*delays, strict=True)
-        angles = (amounts[:, indices] @ np.array(seconds))[:, None, :] * (-2 * np.pi * frequency[:, None])
-        result = delayed(result, np.cos(angles) + 1j * np.sin(angles))
-    return result
+        # Single precision is ample for the size of a variation, and its sines are several times faster.
+        angles = np.multiply.outer((amounts[:, indices] @ seconds).T, -2 * np.pi * frequency).astype(
+            np.float32
+        )
+        turns = np.empty(angles.shape, complex)
+        turns.real, turns.imag = np.cos(angles), np.sin(angles)
+        result = result * turns
+        result *= turns[:, None]
+    return result.transpose(2, 3, 0, 1)
 
 
 def modes_of_touchdown(readings: Readings, sizes: Variations, s: Complex) -> Iterator[Mode]:

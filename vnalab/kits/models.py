@@ -118,6 +118,9 @@ class Model(Table):
         return self.min_frequency or 0.0, self.max_frequency or np.inf
 
     def s(self, frequency: Real, z0: float) -> Complex:
+        if self.type != "line" and _absent(self.offset_delay) and self.loss is None:
+            voltage, current = self.termination(frequency)
+            return np.asarray((voltage - z0 * current) / (voltage + z0 * current))[..., None, None]
         propagation, impedance = offset_line(
             frequency, self.offset_delay, self.z0 or z0, self.loss, self.loss_frequency
         )
@@ -131,12 +134,13 @@ class Model(Table):
     def termination(self, frequency: Real) -> tuple[Complex, Complex]:
         """Voltage and current at the lumped part. Unlike an impedance, both are finite for an ideal open."""
         jw: Complex = np.asarray(2j * np.pi * frequency)
-        capacitance = self.c + frequency * (self.c1 + frequency * (self.c2 + frequency * self.c3))
-        inductance = self.l + frequency * (self.l1 + frequency * (self.l2 + frequency * self.l3))
+        shunt = jw * _polynomial(frequency, self.c, self.c1, self.c2, self.c3)
+        series = jw * _polynomial(frequency, self.l, self.l1, self.l2, self.l3)
         if self.type == "open":
-            return np.asarray(1 + jw * inductance * jw * capacitance), jw * capacitance
-        series = self.r + jw * inductance
-        shunt = jw * capacitance + jw * self.branch_c / (1 + jw * self.branch_c * self.branch_r)
+            return 1 + series * shunt, shunt
+        series = series + self.r
+        if not _absent(self.branch_c):
+            shunt = shunt + jw * self.branch_c / (1 + jw * self.branch_c * self.branch_r)
         return series, 1 + shunt * series
 
     def describe(self) -> str:
@@ -148,3 +152,14 @@ class Model(Table):
         if self.offset_delay or self.type == "line":
             values.append(f"delay {show(self.offset_delay, 's')}")
         return f"{self.type} ({', '.join(values)})" if values else f"ideal {self.type}"
+
+
+def _absent(value: Any) -> bool:
+    """A fit or a Monte Carlo puts a whole batch of values where a number was."""
+    return isinstance(value, float | int) and not value
+
+
+def _polynomial(frequency: Real, constant: Any, *higher: Any) -> Any:
+    if all(map(_absent, higher)):
+        return constant
+    return constant + frequency * _polynomial(frequency, *higher)

@@ -1,5 +1,6 @@
 """Array types, and linear algebra on a whole sweep of small matrices."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -44,17 +45,21 @@ def diagonal_matrix(values: Complex) -> Complex:
 def divide(numerator: Complex, denominator: Complex) -> Complex:
     """numerator · denominator⁻¹. A singular point gives non-finite values there, not an exception."""
     if numerator.shape[-1] == 2:
-        n11, n12, n21, n22 = entries(numerator)
-        d11, d12, d21, d22 = entries(denominator)
-        with np.errstate(all="ignore"):
-            scale = 1 / (d11 * d22 - d12 * d21)
-            return two_port(
-                (n11 * d22 - n12 * d21) * scale,
-                (n12 * d11 - n11 * d12) * scale,
-                (n21 * d22 - n22 * d21) * scale,
-                (n22 * d11 - n21 * d12) * scale,
-            )
+        return divide_entries(entries(numerator), entries(denominator))
     return solve(denominator.mT, numerator.mT).mT
+
+
+def divide_entries(numerator: Sequence[Complex], denominator: Sequence[Complex]) -> Complex:
+    """The same for 2×2 matrices that are given by their entries, row by row."""
+    (n11, n12, n21, n22), (d11, d12, d21, d22) = numerator, denominator
+    with np.errstate(all="ignore"):
+        scale = 1 / (d11 * d22 - d12 * d21)
+        return two_port(
+            (n11 * d22 - n12 * d21) * scale,
+            (n12 * d11 - n11 * d12) * scale,
+            (n21 * d22 - n22 * d21) * scale,
+            (n22 * d11 - n21 * d12) * scale,
+        )
 
 
 def solve(matrices: Complex, right: Complex) -> Complex:
@@ -69,4 +74,5 @@ def solve(matrices: Complex, right: Complex) -> Complex:
 
 def finite_or_zero(values: Complex) -> Complex:
     """For routines such as the SVD, where one NaN would fail the whole sweep."""
-    return np.where(np.isfinite(values), values, 0)
+    finite = np.isfinite(values)
+    return values if finite.all() else np.where(finite, values, 0)

@@ -1,11 +1,12 @@
 """The error models without leakage between ports: an error box per port, and its twelve-term form."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import ClassVar, Self
 
 import numpy as np
 
-from vnalab.rf.arrays import Complex, Real, diagonal, diagonal_matrix, divide, solve
+from vnalab.rf.arrays import Complex, Real, diagonal, diagonal_matrix, divide, divide_entries, solve
 from vnalab.rf.waves import Waves
 
 
@@ -45,9 +46,20 @@ class ErrorBoxes:
 
     def correct(self, raw: Waves) -> Complex:
         """Carry the waves through the boxes to the device. Nothing is divided by its S21."""
+        if self.ports == 2:
+            # Entry by entry, because numpy is slow over an axis of two.
+            return divide_entries(*zip(*self._at_device(raw, 0), *self._at_device(raw, 1), strict=True))
         leaving = (raw.b - self.directivity[..., None] * raw.a) * (1 / self.inward)[..., None]
         arriving = self.outward[..., None] * raw.a + self.source_match[..., None] * leaving
         return divide(leaving, arriving)
+
+    def _at_device(self, raw: Waves, n: int) -> Iterator[tuple[Complex, Complex]]:
+        """The waves that leave and arrive at the device's port n, for each driving port."""
+        gain = 1 / self.inward[..., n]
+        for source in range(self.ports):
+            a = raw.a[..., n, source]
+            leaving = (raw.b[..., n, source] - self.directivity[..., n] * a) * gain
+            yield leaving, self.outward[..., n] * a + self.source_match[..., n] * leaving
 
     def correct_reflection(self, reading: Complex, port: int) -> Complex:
         n = port - 1
@@ -57,8 +69,19 @@ class ErrorBoxes:
 
     def embed(self, frequency: Real, s: Complex) -> Waves:
         """Raw waves that `correct` turns into `s`."""
-        a = (np.eye(self.ports) - self.source_match[..., None] * s) * (1 / self.outward)[..., None]
-        return Waves(frequency, a, self.directivity[..., None] * a + self.inward[..., None] * s)
+        ports = range(self.ports)
+        shape = np.broadcast_shapes(s.shape[:-2], self.outward.shape[:-1], self.directivity.shape[:-1])
+        a, b = np.empty((2, self.ports, self.ports, *shape), complex)
+        for n in ports:
+            source = 1 / self.outward[..., n]
+            echo = -self.source_match[..., n] * source
+            for m in ports:
+                np.multiply(echo, s[..., n, m], out=a[n, m])
+                if m == n:
+                    a[n, m] += source
+                np.multiply(self.inward[..., n], s[..., n, m], out=b[n, m])
+                b[n, m] += self.directivity[..., n] * a[n, m]
+        return Waves(frequency, *(np.moveaxis(waves, (0, 1), (-2, -1)) for waves in (a, b)))
 
     def transfer(self) -> Complex:
         """The matrix that takes the raw waves [b; a] to those [leaving; arriving at] the device."""

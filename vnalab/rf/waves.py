@@ -28,7 +28,10 @@ class Waves:
         identity = np.eye(ratios.shape[-1], dtype=complex)
         if switch_terms is None:
             return Waves(frequency, np.broadcast_to(identity, ratios.shape), ratios).knowing_s(ratios)
-        return cls(frequency, np.where(identity == 1, identity, switch_terms * ratios), ratios)
+        a = switch_terms * ratios
+        for port in range(len(identity)):
+            a[..., port, port] = 1
+        return cls(frequency, a, ratios)
 
     def knowing_s(self, s: Complex) -> Self:
         self.__dict__["s"] = s

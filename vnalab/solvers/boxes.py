@@ -1,32 +1,34 @@
 """From each port's reading map to error boxes, and the one term that joins the two ports."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from vnalab.calibration.findings import Finding
 from vnalab.rf.arrays import Complex, per_port
 from vnalab.rf.error_boxes import ErrorBoxes
 from vnalab.solvers.method import Readings
-from vnalab.solvers.mobius import Mobius
+from vnalab.solvers.mobius import Mobius, towards
 from vnalab.solvers.roots import Evidence, choose_root
 
 
 def one_port_boxes(*reading_maps: Mobius) -> ErrorBoxes:
     """Boxes that are right for reflections. A map takes a load to its raw reading at that port."""
-    tracking = per_port(*(box.det / box.d**2 for box in reading_maps))
-    return ErrorBoxes(
-        directivity=per_port(*(box.b / box.d for box in reading_maps)),
-        source_match=per_port(*(-box.c / box.d for box in reading_maps)),
-        outward=np.ones_like(tracking),
-        inward=tracking,
+    directivity, source_match, tracking = (
+        per_port(*terms) for terms in zip(*map(_three_terms, reading_maps), strict=True)
     )
+    return ErrorBoxes(directivity, source_match, np.ones_like(tracking), tracking)
+
+
+def _three_terms(box: Mobius) -> tuple[Complex, Complex, Complex]:
+    scale = 1 / box.d
+    directivity, source_match = box.b * scale, -box.c * scale
+    return directivity, source_match, box.a * scale + directivity * source_match
 
 
 def joined(boxes: ErrorBoxes, factor: Complex) -> ErrorBoxes:
     """The boxes under which every S21 is `factor` times larger, and every S12 as much smaller."""
-    scale = per_port(1, factor)
-    return replace(boxes, outward=boxes.outward * scale, inward=boxes.inward / scale)
+    outward = per_port(boxes.outward[..., 0], boxes.outward[..., 1] * factor)
+    inward = per_port(boxes.inward[..., 0], boxes.inward[..., 1] / factor)
+    return ErrorBoxes(boxes.directivity, boxes.source_match, outward, inward)
 
 
 def join_by_known_line(boxes: ErrorBoxes, readings: Readings, role: str, known: Complex) -> ErrorBoxes:
@@ -34,7 +36,7 @@ def join_by_known_line(boxes: ErrorBoxes, readings: Readings, role: str, known: 
     seen = boxes.correct(readings.waves[role])
     forward = known[..., 1, 0] / seen[..., 1, 0]
     factor = np.sqrt(forward * seen[..., 0, 1] / known[..., 0, 1])
-    return joined(boxes, np.where((factor * forward.conj()).real < 0, -factor, factor))
+    return joined(boxes, towards(factor, forward))
 
 
 def join_by_reciprocity(boxes: ErrorBoxes, readings: Readings, role: str) -> tuple[ErrorBoxes, list[Finding]]:

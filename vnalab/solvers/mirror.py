@@ -13,7 +13,7 @@ import numpy as np
 from vnalab.calibration.findings import Finding, where
 from vnalab.rf.arrays import Complex
 from vnalab.solvers.method import Readings
-from vnalab.solvers.mobius import Mobius, Point, cascade_map, columns, gap, point, quadratic_roots
+from vnalab.solvers.mobius import Mobius, Point, cascade_map, columns, point, quadratic_roots
 from vnalab.solvers.roots import choose_root, reflect_evidence
 
 REFLECTS = ("short", "open")
@@ -30,11 +30,8 @@ class Mirror:
 
     def reading_map(self, port: int, load: Complex, reading: Complex) -> Mobius:
         """A·J = G·A, so if A takes the load p to its reading q, it also takes J·p to G·q."""
-        image = self.image
-        if port == 2:
-            image = (self.across.inverse @ image @ self.across).scaled(1 / self.across.det)
-        p, q = point(load), point(reading)
-        return columns(q, image.move(q)) @ columns(p, self.line.traceless.move(p)).inverse
+        (frame,) = _reading_frames(self.across, [self.image], port, reading)
+        return frame @ _load_frame(self.line, load).inverse
 
     def corrected(self, readings: Readings, role: str, port: int, match: Complex) -> Complex:
         """What a load is, if the match at that port is `match`."""
@@ -53,6 +50,21 @@ class Mirror:
         if 1 not in maps:
             maps[1] = self.across @ maps[2] @ self.line.inverse
         return maps[1], maps[2]
+
+
+def _load_frame(line: Mobius, load: Complex) -> Mobius:
+    return columns(point(load), line.traceless.move(point(load)))
+
+
+def _reading_frames(across: Mobius, images: Sequence[Mobius], port: int, reading: Complex) -> list[Mobius]:
+    """A reading beside its image under each G. At port 2, G acts through the line."""
+    q = point(reading)
+    if port == 1:
+        return [columns(q, image.move(q)) for image in images]
+    z, w = across.move(q)
+    scale, back = 1 / across.det, across.inverse
+    at_port_1 = z * scale, w * scale
+    return [columns(q, back.move(image.move(at_port_1))) for image in images]
 
 
 def images_from_symmetry(line: Mobius, across: Mobius, symmetry: Mobius) -> tuple[Mobius, Mobius]:
@@ -76,18 +88,25 @@ def images_from_reflects(
     """
     (p1, q1), (p2, q2) = ((point(first), across.move(point(second))) for first, second in pairs)
     one, other = _projector(q1, p2), _projector(q2, p1)
-    norm = np.abs(one.trace) ** 2 + np.abs(other.trace) ** 2
-    g0 = _combine(one, other.trace, other, -one.trace)
-    g1 = _combine(one, np.conj(one.trace) / norm, other, np.conj(other.trace) / norm)
+    t1, t2, trace = one.trace, other.trace, line.trace
+    scale = 1 / (np.abs(t1) ** 2 + np.abs(t2) ** 2)
+    g0 = _combine(one, t2, other, -t1)
+    g1 = _combine(one, np.conj(t1) * scale, other, np.conj(t2) * scale)
     mixed = g0.a * g1.d + g0.d * g1.a - g0.b * g1.c - g0.c * g1.b
-    roots = quadratic_roots(line.det - line.trace**2 * g1.det, -line.trace * mixed, -g0.det)
-    first, second = (_combine(g0, w / u, g1, line.trace).traceless for u, w in roots)
+    roots = quadratic_roots(line.det - trace**2 * g1.det, -trace * mixed, -g0.det)
+    varying, fixed = g0.traceless, g1.traceless.scaled(trace)
+
+    def image(weight: Complex) -> Mobius:
+        a, b, c = (x * weight + y for x, y in zip(varying[:3], fixed[:3], strict=True))
+        return Mobius(a, b, c, -a)
+
+    first, second = (image(w / u) for u, w in roots)
     return first, second
 
 
 def _projector(onto: Point, null: Point) -> Mobius:
     """The matrix that takes `null` to zero and every other point to `onto`."""
-    x, y = gap((1.0, 0.0), null), gap((0.0, 1.0), null)
+    x, y = null[1], -null[0]
     return Mobius(onto[0] * x, onto[0] * y, onto[1] * x, onto[1] * y)
 
 
@@ -101,10 +120,9 @@ def choose_mirror(
     """The candidate under which the reflects resemble their estimates."""
     port = readings.ports("match")[0]
     match = readings.reflection(readings.definition("match").as_first_guess(readings.settings.z0), port)
-    inverses = [
-        Mirror(line, across, image).reading_map(port, match, readings.reading("match", port)).inverse
-        for image in images
-    ]
+    loads = _load_frame(line, match)
+    frames = _reading_frames(across, images, port, readings.reading("match", port))
+    inverses = [loads @ frame.inverse for frame in frames]
     evidence = [
         reflect_evidence(
             readings, role, port, *(inverse(readings.reading(role, port)) for inverse in inverses)

@@ -15,6 +15,9 @@ from vnalab.rf.arrays import Complex, Mask, entries, finite_or_zero
 
 Point = tuple[Any, Any]
 
+# Most points are finite, and multiplying a sweep by 1 costs as much as by anything else.
+_ONE = 1.0
+
 
 class Mobius(NamedTuple):
     """z → (a·z + b)/(c·z + d). `x @ y` applies y first."""
@@ -29,14 +32,16 @@ class Mobius(NamedTuple):
 
     def __matmul__(self, other: "Mobius") -> "Mobius":
         return Mobius(
-            self.a * other.a + self.b * other.c,
-            self.a * other.b + self.b * other.d,
-            self.c * other.a + self.d * other.c,
-            self.c * other.b + self.d * other.d,
+            self.a * other.a + _times(self.b, other.c),
+            self.a * other.b + _times(self.b, other.d),
+            self.c * other.a + _times(self.d, other.c),
+            self.c * other.b + _times(self.d, other.d),
         )
 
     def move(self, point: Point) -> Point:
         z, w = point
+        if w is _ONE:
+            return self.a * z + self.b, self.c * z + self.d
         return self.a * z + self.b * w, self.c * z + self.d * w
 
     @property
@@ -60,7 +65,7 @@ class Mobius(NamedTuple):
     @property
     def traceless(self) -> "Mobius":
         """The matrix with the same eigenvectors and opposite eigenvalues."""
-        half = (self.a - self.d) / 2
+        half = (self.a - self.d) * 0.5
         return Mobius(half, self.b, self.c, -half)
 
     def scaled(self, factor: Any) -> "Mobius":
@@ -73,16 +78,20 @@ class Mobius(NamedTuple):
 def cascade_map(s: Complex) -> Mobius:
     """S21·T: takes a load at a two-port's far end to the reflection at its near end."""
     s11, s12, s21, s22 = entries(s)
-    return Mobius(s12 * s21 - s11 * s22, s11, -s22, 1.0)
+    return Mobius(s12 * s21 - s11 * s22, s11, -s22, _ONE)
 
 
 def point(z: Complex) -> Point:
-    return z, 1.0
+    return z, _ONE
 
 
 def gap(p: Point, q: Point) -> Any:
     """p − q, up to the scale of each."""
-    return p[0] * q[1] - p[1] * q[0]
+    return _times(p[0], q[1]) - _times(q[0], p[1])
+
+
+def _times(z: Any, w: Any) -> Any:
+    return z if w is _ONE else z * w
 
 
 def columns(first: Point, second: Point) -> Mobius:
@@ -104,14 +113,19 @@ def through(sources: Sequence[Point], images: Sequence[Point]) -> Mobius:
 def _frame(p: Point, q: Point, r: Point) -> Mobius:
     """The map that takes ∞, 0 and 1 to p, q and r."""
     first, second = gap(r, q), gap(p, r)
-    return Mobius(first * p[0], second * q[0], first * p[1], second * q[1])
+    return Mobius(first * p[0], second * q[0], _times(first, p[1]), _times(second, q[1]))
 
 
 def quadratic_roots(a: Any, b: Any, c: Any) -> tuple[Point, Point]:
     """Both roots of a·z² + b·z + c, without cancellation. One is infinite when a is 0."""
-    root = np.sqrt(b * b - 4 * a * c + 0j)
-    q = -(b + np.where((np.conj(b) * root).real < 0, -root, root)) / 2
+    root = np.sqrt(b * b - (4 + 0j) * a * c)
+    q = -0.5 * (b + towards(root, b))
     return (q, a), (c, q)
+
+
+def towards(root: Complex, guide: Complex) -> Complex:
+    """A square root with the sign that puts it within 90° of `guide`."""
+    return np.asarray(root * np.copysign(1.0, (np.conj(guide) * root).real))
 
 
 def scaling(factor: Any) -> Mobius:
