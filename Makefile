@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := $(CURDIR)/.venv/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 MERGED := build/merged
 
-.PHONY: demo test lint clean
+.PHONY: demo test lint check-install clean
 
 demo: .venv/installed
 	"$(BIN)/vnalab" demo
@@ -19,6 +19,10 @@ lint: .venv/linters-installed
 	cp -Rp vnalab $(MERGED)/ && cp -Rp drivers sequences simulators $(MERGED)/vnalab/
 	cd $(MERGED) && "$(BIN)/mypy" --config-file ../../pyproject.toml vnalab
 	cd $(MERGED) && "$(BIN)/lint-imports" --config ../../pyproject.toml --no-cache
+
+# FROM=git installs from this checkout's git URL instead.
+check-install: .venv/installed
+	"$(BIN)/python" tests/check_install.py $(or $(FROM),wheel)
 
 clean:
 	rm -rf .venv build vnalab-demo *.egg-info
