@@ -8,13 +8,14 @@ import tomlkit
 from tomlkit.exceptions import TOMLKitError
 
 from vnalab.errors import InputError
-from vnalab.files import decode, read_bytes, write_atomically
+from vnalab.files import read_bytes, write_atomically
+from vnalab.toml_text import toml_text
 
 
 def update_table(path: Path, keys: Sequence[str], values: Mapping[str, Any]) -> None:
     """Set `values` in the table that `keys` lead to, making it if need be. Comments and layout stay."""
     try:
-        table: Any = tomlkit.parse(decode(read_bytes(path)))
+        table: Any = tomlkit.parse(toml_text(read_bytes(path)))
     except TOMLKitError as error:
         raise InputError(f"{path} is no longer valid TOML ({error}). Correct it, and save again.") from None
     document = table

@@ -47,6 +47,7 @@ def located(place: object) -> Iterator[None]:
 def did_you_mean(word: str, choices: Iterable[str]) -> str:
     """The remedy for an unknown name: the nearest choice, or else all of them."""
     known = list(choices)
-    if close := difflib.get_close_matches(word.lower(), known, n=1):
-        return f"Did you mean '{close[0]}'?"
+    lowered = {choice.lower(): choice for choice in known}
+    if close := difflib.get_close_matches(word.lower()[:200], lowered, n=1):
+        return f"Did you mean '{lowered[close[0]]}'?"
     return f"Choose from: {', '.join(known)}." if known else "There are none to choose from."

@@ -1,16 +1,19 @@
 """XML files from other programs, read without expanding or fetching anything."""
 
+import codecs
+import re
 from xml.etree.ElementTree import Element, TreeBuilder
 from xml.parsers import expat
 
 from vnalab.errors import InputError
-from vnalab.files import decode
+from vnalab.files import MAX_DEPTH, check_size, decode
 
-MAX_DEPTH = 100
+MAX_XML_BYTES = 64 << 20
 
 
 def parse_xml(content: bytes) -> Element:
     """The root element, with namespace prefixes dropped from the tags."""
+    check_size(len(content), MAX_XML_BYTES)
     builder, depth = TreeBuilder(), 0
 
     def start(tag: str, attributes: dict[str, str]) -> None:
@@ -32,7 +35,18 @@ def parse_xml(content: bytes) -> Element:
     parser.StartElementHandler, parser.EndElementHandler = start, end
     parser.CharacterDataHandler, parser.EntityDeclHandler = builder.data, refuse_entity
     try:
-        parser.Parse(decode(content).strip().rstrip("\x1a\0").encode(), True)
+        parser.Parse(decode(content, _declared_encoding(content)).strip().rstrip("\x1a\0").encode(), True)
     except expat.ExpatError as error:
         raise InputError(f"is not valid XML ({error}). Export it again.") from None
     return builder.close()
+
+
+def _declared_encoding(content: bytes) -> str | None:
+    """A code page that the file names. A claim to be Unicode counts for nothing: `decode` sees for itself."""
+    pattern = rb"(?i)\s*<\?xml[^>]{0,50}encoding=.((?:windows|cp|iso|gb|big|shift|euc|koi|latin)[\w-]*)"
+    if not (match := re.match(pattern, content)):
+        return None
+    try:
+        return codecs.lookup(match[1].decode()).name
+    except LookupError:
+        return None

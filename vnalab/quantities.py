@@ -2,8 +2,10 @@
 
 import math
 import re
+import unicodedata
 from dataclasses import dataclass
 from decimal import Decimal
+from functools import lru_cache
 from typing import Annotated
 
 from pydantic import BeforeValidator
@@ -14,10 +16,11 @@ from vnalab.errors import InputError
 _NUMBER_AND_UNIT = re.compile(
     r"([+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][+-]?\d{1,3})?)\s*(.*)", re.DOTALL | re.ASCII
 )
-_THOUSANDS_OR_DECIMAL = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
-_SPELLINGS = str.maketrans(
-    {"µ": "u", "μ": "u", "\u03a9": "ohm", "\u2126": "ohm", "²": "2", "³": "3", "^": ""}
-)
+THOUSANDS_OR_DECIMAL = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+_DASHES = str.maketrans("\u2212\u2013", "--")
+# For a unit in its compatibility form, where µ and Ω are Greek letters. Changes of case reach those too.
+_SPELLINGS = str.maketrans({"μ": "u", "\u039c": "u", "\u03a9": "ohm", "ω": "ohm", "°": "deg", "^": ""})
+_WORDS = {"ohms": "ohm", "microns?": "um", "degrees?": "deg", "secs?$": "s", "mils": "mil", "inch(es)?": "in"}
 
 
 @dataclass(frozen=True)
@@ -53,13 +56,15 @@ def split(text: object, example: str) -> tuple[str, str]:
     """The number and the unit of a quantity, each in one spelling."""
     if isinstance(text, bool) or not isinstance(text, str | int | float):
         raise ValueError(f'expected a quantity such as "{example}"')
-    match = _NUMBER_AND_UNIT.fullmatch(str(text).strip().replace("−", "-"))
+    match = _NUMBER_AND_UNIT.fullmatch(str(text).strip().translate(_DASHES))
     if not match:
         raise ValueError(f'{text!r} is not a quantity. Write it like "{example}"')
-    if _THOUSANDS_OR_DECIMAL.fullmatch(match[1]):
+    if THOUSANDS_OR_DECIMAL.fullmatch(match[1]):
         raise ValueError(f"the comma in {text!r} could mark decimals or thousands. Use a point, or no comma")
-    unit = "".join(match[2].translate(_SPELLINGS).split()).replace("°", "deg")
-    return match[1].replace(",", "."), re.sub(r"(?i)ohms", "ohm", unit)
+    unit = "".join(unicodedata.normalize("NFKC", match[2]).translate(_SPELLINGS).split())
+    for word, symbol in _WORDS.items():
+        unit = re.sub(word, symbol, unit, flags=re.IGNORECASE)
+    return match[1].replace(",", "."), unit
 
 
 def parse(text: object, *units: Unit) -> float:
@@ -89,7 +94,13 @@ def parse_length(text: object) -> float:
 
 
 def show(value: float, unit: str, digits: int = 4) -> str:
-    return str(Quantity(float(value), unit).render(prec=digits - 1))
+    return _rendered(float(value), unit, digits)
+
+
+@lru_cache(maxsize=1024)
+def _rendered(value: float, unit: str, digits: int) -> str:
+    """Rendering costs as much as a tenth of a solve."""
+    return str(Quantity(value, unit).render(prec=digits - 1))
 
 
 Frequency = Annotated[float, BeforeValidator(lambda text: parse(text, HERTZ))]

@@ -13,9 +13,10 @@ from vnalab.errors import InputError, did_you_mean, located
 from vnalab.files import PathLike, read_bytes
 from vnalab.quantities import Degrees, Duration, Length, Unit, parse
 from vnalab.rf.paths import Routes
-from vnalab.rf.sweep import Sweep
+from vnalab.rf.sweep import MAX_POINTS, Sweep
 from vnalab.rf.waves import MAX_PORTS
 from vnalab.tables import Table, parse_toml, validate
+from vnalab.toml_text import MAX_TOML_BYTES
 
 BENCH_VERSION = 1
 
@@ -124,9 +125,13 @@ class Bench:
     def parse(cls, content: bytes, origin: str) -> "Bench":
         with located(origin):
             file = validate(_BenchFile, parse_toml(content, BENCH_VERSION))
-            table = {key.lower(): value for key, value in (file.prober or {"driver": "manual"}).items()}
-            manual = str(table.get("driver")).lower() == "manual"
+            table = file.prober or {"driver": "manual"}
+            manual = any(key.lower() == "driver" and str(table[key]).lower() == "manual" for key in table)
             prober = None if manual else validate(ProberSettings, table, "prober")
+            if sum(part.points for part in file.sweep.ranges) > MAX_POINTS:
+                raise InputError(
+                    f"sweep.segments: together they have more than {MAX_POINTS:,} points. Use fewer."
+                )
             if file.test_set:
                 file.test_set.routes(file.vna.ports)
         return cls(origin, content, file.vna, file.sweep, prober, file.sites, file.test_set)
@@ -181,4 +186,4 @@ class Bench:
 
 
 def read_bench(path: PathLike) -> Bench:
-    return Bench.parse(read_bytes(Path(path)), str(path))
+    return Bench.parse(read_bytes(Path(path), MAX_TOML_BYTES), str(path))

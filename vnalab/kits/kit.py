@@ -1,6 +1,6 @@
 """Kit files: what is known of each standard, and where it lies. A job file is a kit with measurements."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -14,8 +14,10 @@ from vnalab.kits.tolerances import CheckLimits, Variations
 from vnalab.quantities import FARAD, Length, Resistance, Unit, parse
 from vnalab.rf.arrays import SPEED_OF_LIGHT
 from vnalab.tables import Raw, Table, parse_toml, validate
+from vnalab.toml_text import MAX_TOML_BYTES
 
 KIT_VERSION = 1
+MAX_STANDARDS = 1000
 
 _PER_LENGTH = [
     Unit(f"F/{name}", FARAD.prefixes, "150 pF/m", 1 / metres)
@@ -83,7 +85,7 @@ class _KitFile(Settings):
     site: str = "calibration"
     method: str | None = None
     switch_terms: Any = None
-    standards: dict[str, Raw]
+    standards: Annotated[dict[str, Raw], Field(max_length=MAX_STANDARDS)]
     methods: dict[str, Raw] = Field(default_factory=dict)
     devices: dict[str, Structure] = Field(default_factory=dict)
 
@@ -111,14 +113,17 @@ class Kit:
         with located(origin):
             file = validate(_KitFile, tables)
             self._settings = _settings_in(tables)
-            self._methods = {name.lower(): table for name, table in file.methods.items()}
+            for key, named in (("standards", file.standards), ("methods", file.methods)):
+                if len(_lowered(named)) < len(named):
+                    raise InputError(f"{key}: two names differ only in letter case. Rename or remove one.")
+            self._methods = _lowered(file.methods)
             self._written = file.standards
             self.standards = {
                 name: self._standard(name, table, f"standards.{name}")
                 for name, table in file.standards.items()
             }
             self._by_method = {name: self._resolve(name, table) for name, table in self._methods.items()}
-            self._plain = validate(Settings, self._settings), self.standards
+            self._plain = validate(Settings, self._settings), _lowered(self.standards)
         self.site, self.devices = file.site, file.devices
         self.method, self.switch_terms = file.method, file.switch_terms
 
@@ -134,31 +139,29 @@ class Kit:
         return list(self._methods)
 
     def for_method(self, method: str) -> tuple[Settings, dict[str, Standard]]:
-        """The settings that hold for a method, and the standards on offer to it by role."""
+        """The settings that hold for a method, and the standards on offer to it by role, in lower case."""
         return self._by_method.get(method, self._plain)
 
     def structure(self, name: str) -> Structure:
         structures = {key: standard.structure for key, standard in self.standards.items()} | self.devices
-        if name not in structures:
-            raise InputError(f"{self.origin} has no device '{name}'. {did_you_mean(name, structures)}")
-        return structures[name]
+        return structures[_as_named(name, structures, f"{self.origin} has no device")]
 
     def _resolve(self, method: str, table: Raw) -> tuple[Settings, dict[str, Standard]]:
         at = f"methods.{method}"
         own = validate(_MethodTable, table, at)
-        for name in (*own.skip, *own.only):
-            if name not in self.standards:
-                raise InputError(f"{at}: there is no '{name}'. {did_you_mean(name, self.standards)}")
-        taken = {*own.use.values(), *own.skip}
-        offered = {name: self.standards[name] for name in own.only or self.standards if name not in taken}
-        for role, name in own.use.items():
-            if name not in self.standards:
-                remedy = did_you_mean(name, self.standards)
-                raise InputError(f"{at}.use.{role}: there is no standard '{name}'. {remedy}")
-            offered[role] = self.standards[name]
-        for role, changes in own.standards.items():
-            if role not in offered:
-                raise InputError(f"{at}.standards: there is no '{role}'. {did_you_mean(role, offered)}")
+        skip, only = (
+            [_as_named(name, self.standards, f"{at}: there is no") for name in names]
+            for names in (own.skip, own.only)
+        )
+        use = {
+            role.lower(): _as_named(name, self.standards, f"{at}.use.{role}: there is no standard")
+            for role, name in own.use.items()
+        }
+        taken = {*use.values(), *skip}
+        offered = {name.lower(): self.standards[name] for name in only or self.standards if name not in taken}
+        offered |= {role: self.standards[name] for role, name in use.items()}
+        for written, changes in own.standards.items():
+            role = _as_named(written, offered, f"{at}.standards: there is no")
             changed = offered[role].table | _lowered(changes)
             offered[role] = self._standard(offered[role].name, changed, f"{at}.standards.{role}")
         return validate(Settings, self._settings | _settings_in(table), at), offered
@@ -176,7 +179,9 @@ class Kit:
         if table.turned is not None:
             original = self._unturned(table.turned, f"{at}.turned")
             definition = original.definition and original.definition.turned()
-            table = table.model_copy(update={"spacing": table.spacing or original.structure.spacing})
+            table = table.model_copy(
+                update={"spacing": table.spacing or original.structure.spacing, "turned": original.name}
+            )
         if estimate and estimate.has_fit:
             raise InputError(f"{at}.estimate: an estimate is never fitted. Put fit in the definition.")
         return Standard(
@@ -192,14 +197,22 @@ class Kit:
 
     def _unturned(self, name: str, at: str) -> Standard:
         others = [key for key, table in self._written.items() if "turned" not in _lowered(table)]
-        if name not in others:
-            raise InputError(f"{at}: there is no standard '{name}' to turn. {did_you_mean(name, others)}")
+        name = _as_named(name, others, f"{at}: there is no unturned standard")
         return self._standard(name, self._written[name], f"standards.{name}")
 
 
 def read_kit(path: PathLike) -> Kit:
     path = Path(path)
-    return Kit.parse(read_bytes(path), Folder(path.parent), str(path))
+    return Kit.parse(read_bytes(path, MAX_TOML_BYTES), Folder(path.parent), str(path))
+
+
+def _as_named(name: str, names: Collection[str], complaint: str) -> str:
+    """The one of `names` that is meant, whatever its letter case."""
+    if name in names:
+        return name
+    if (found := next((other for other in names if other.lower() == name.lower()), None)) is None:
+        raise InputError(f"{complaint} '{name}'. {did_you_mean(name, names)}")
+    return found
 
 
 def _lowered(table: Mapping[str, Any]) -> Raw:

@@ -9,6 +9,7 @@ import tomlkit
 from vnalab.errors import InputError, did_you_mean
 from vnalab.kits.kit import KIT_VERSION
 from vnalab.markup import parse_xml
+from vnalab.quantities import THOUSANDS_OR_DECIMAL
 
 _TYPES = {
     "OpenStandard": "open",
@@ -75,8 +76,10 @@ def _connectors(standard: Element) -> list[str]:
 
 def _number(owner: Element, path: str) -> float:
     text = owner.findtext(path, "0")
+    if THOUSANDS_OR_DECIMAL.fullmatch(text.strip()):
+        raise InputError(f"{_label(owner)}: the comma in {path} could mark decimals or thousands. Remove it.")
     try:
-        if math.isfinite(value := float(text)):
+        if math.isfinite(value := float(text.replace(",", "."))):
             return value
     except ValueError:
         pass

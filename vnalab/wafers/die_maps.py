@@ -4,22 +4,29 @@ import csv
 import math
 import re
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Literal, NamedTuple
 from xml.etree.ElementTree import Element
 
 from vnalab.errors import InputError
-from vnalab.files import decode
+from vnalab.files import check_size, decode
 from vnalab.markup import parse_xml
 
 MAX_DIES = 500_000
 MAX_INDEX = 100_000
+MAX_MAP_BYTES = 64 << 20
 
 Direction = Literal["up", "right", "down", "left"]
 Cell = tuple[int, int]
 
 SINF_NOTCH: dict[Direction, int] = {"up": 0, "right": 90, "down": 180, "left": 270}
 
+_TOO_MANY = (
+    f"has more than {MAX_DIES:,} dies or {MAX_INDEX:,} rows or columns. Check that it is the right file."
+)
+_TITLE_ROWS = 100
+_NO_DIE = "._"
 _SINF_UNITS = {"mm": 1e-3, "mil": 25.4e-6, "um": 1e-6}
 _G85_WIDTHS = {"ascii": 1, "hexadecimal": 2, "decimal": 3, "integer2": 4}
 _COLUMN_NAMES = (
@@ -48,26 +55,34 @@ class DieMap:
 
 
 def bin_code(text: object) -> str:
-    """01, 1 and 001 are the same bin."""
+    """01, 1, 001 and a spreadsheet's 1.0 are the same bin."""
     code = str(text).strip()
+    if len(code) > 2:
+        code = re.sub(r"(?<=\d)[.,]0+$", "", code)
     return (code.upper().lstrip("0") or "0") if len(code) > 1 else code
 
 
 def read_die_map(content: bytes, name: str) -> DieMap:
-    text = decode(content).replace("\x1a", "")
+    check_size(len(content), MAX_MAP_BYTES)
+    text = decode(content).replace("\x1a", "").rstrip("\0")
     if "\0" in text:
         raise InputError("is a binary file. Export the map as SINF, G85, CSV or plain text.")
     if text.lstrip().startswith("<"):
         root = parse_xml(content)
         found = _sentio(root) if root.tag == "Wafermap" else _g85(root)
-    elif re.search(r"(?im)^\s*RowData\s*:", text):
+    elif re.search(r"(?im)^[^\S\n]*RowData[^\S\n]*:", text):
         found = _sinf(text)
+    # Whatever the name: a spreadsheet's "Unicode text" is a list that ends in .txt.
+    elif listed := _die_list(text):
+        found = listed
+    elif name.lower().endswith((".csv", ".tsv")):
+        raise InputError("has no header that names the columns. Start it with a line such as: col,row,bin")
     else:
-        found = _die_list(text) if name.lower().endswith((".csv", ".tsv")) else _ascii_grid(text)
-    if not 0 < len(found.bins) <= MAX_DIES:
-        raise InputError(
-            f"has {len(found.bins)} dies, but a map needs 1 to {MAX_DIES}. Check that it is the right file."
-        )
+        found = _ascii_grid(text)
+    if not found.bins:
+        raise InputError("has no dies. Check that it is the right file.")
+    if len(found.bins) > MAX_DIES:
+        raise InputError(_TOO_MANY)
     return found
 
 
@@ -81,10 +96,11 @@ def _grid(
     widths = []
     for row, codes in enumerate(rows):
         widths.append(len(codes))
-        if len(codes) != widths[0] or row > MAX_INDEX or len(bins) > MAX_DIES:
+        if max(row, len(codes)) > MAX_INDEX or len(bins) > MAX_DIES:
+            raise InputError(_TOO_MANY)
+        if len(codes) != widths[0]:
             raise InputError(
-                f"map row {row + 1} has {len(codes)} dies and the first has {widths[0]}, or the map is too "
-                "large. Export it again."
+                f"map row {row + 1} has {len(codes)} dies and the first has {widths[0]}. Export it again."
             )
         bins |= {(column, row): bin_code(code) for column, code in enumerate(codes) if is_die(code)}
     for what, announced, found in zip(
@@ -98,10 +114,11 @@ def _grid(
 
 
 def _integer(text: object, place: str) -> int:
-    match = re.fullmatch(r"([+-]?\d{1,9})(?:[.,]0+)?", str(text).strip().replace("−", "-"), re.ASCII)
-    if not match or abs(int(match[1])) > MAX_INDEX:
-        raise InputError(f"{place}: {text!r:.30} is no whole number up to {MAX_INDEX}. Correct it.")
-    return int(match[1])
+    with suppress(ValueError):
+        value = float(str(text).replace("−", "-").replace(",", "."))
+        if value.is_integer() and abs(value) <= MAX_INDEX:
+            return int(value)
+    raise InputError(f"{place}: {text!r:.30} is no whole number up to {MAX_INDEX}. Correct it.")
 
 
 def _lengths(texts: Sequence[str | None], unit: float | None) -> tuple[float, float] | None:
@@ -221,14 +238,16 @@ def _sentio(root: Element) -> DieMap:
     )
 
 
-def _die_list(text: str) -> DieMap:
+def _die_list(text: str) -> DieMap | None:
     lines = text.split("\n")
-    for start, line in enumerate(lines[:100]):
+    for start, line in enumerate(lines[:_TITLE_ROWS]):
         for delimiter in ",;\t|":
-            names = [re.sub(r"[^a-z]", "", name.lower()) for name in line.split(delimiter)]
+            names = [re.sub(r"[^a-z]", "", name.lower()) for name in line[:10_000].split(delimiter)]
             if pair := next((pair for pair in _COLUMN_NAMES if set(pair) <= set(names)), None):
+                if twice := [name for name in (*pair, "bin") if names.count(name) > 1]:
+                    raise InputError(f"line {start + 1}: two columns are called '{twice[0]}'. Rename one.")
                 return _listed_dies(lines, start, delimiter, names, pair)
-    raise InputError("has no header that names the columns. Start it with a line such as: col,row,bin")
+    return None
 
 
 def _listed_dies(
@@ -240,8 +259,10 @@ def _listed_dies(
     try:
         for values in reader:
             row, place = dict(zip(names, values, strict=False)), f"line {start + 1 + reader.line_num}"
-            if not "".join(values).strip() or values[0].startswith("#") or len(bins) > MAX_DIES:
+            if not "".join(values).strip() or values[0].startswith("#"):
                 continue
+            if len(bins) > MAX_DIES:
+                break
             cell = _integer(row.get(pair[0], ""), place), _integer(row.get(pair[1], ""), place)
             # An export has one row for each subsite of a die.
             if cell in bins and "subsite" not in names:
@@ -256,20 +277,58 @@ def _listed_dies(
     return DieMap(bins)
 
 
+class _Line(NamedTuple):
+    number: int
+    indent: int
+    text: str
+
+
 def _ascii_grid(text: str) -> DieMap:
     """The longest run of equally long lines without blanks. Whatever stands around it is a header."""
-    runs: list[list[str]] = [[]]
-    for line in filter(None, (line.strip() for line in text.split("\n"))):
+    runs: list[list[_Line]] = [[]]
+    for number, whole in enumerate(text.split("\n"), 1):
+        if not (line := whole.strip()):
+            continue
         if re.fullmatch(r"[\w.*#@+-]+", line, re.ASCII) and not re.fullmatch(r"-{3,}|#{3,}", line):
-            if runs[-1] and len(runs[-1][0]) != len(line):
+            if runs[-1] and len(runs[-1][0].text) != len(line):
                 runs.append([])
-            runs[-1].append(line)
-        else:
+            runs[-1].append(_Line(number, len(whole) - len(whole.lstrip()), line))
+        elif runs[-1]:
             runs.append([])
-    grid = max(runs, key=lambda run: len(run) * len(run[0]) if run else 0)
-    strays = [line for run in runs if run is not grid for line in run if "." in (line[0], line[-1])]
-    if not grid or strays:
+    grid = max(runs, key=lambda run: len(run) * len(run[0].text) if run else 0)
+    codes = {code for line in grid for code in line.text}
+    # A line beside the grid that looks like one of its rows is one, and leaving it out would shift the others.
+    strays = [
+        line
+        for run in runs
+        for line in run
+        if (line.indent != grid[0].indent if run is grid else _could_be_row(line.text, codes))
+    ]
+    if not grid or strays or (len(grid) == 1 and any(map(str.isalpha, codes))):
         raise InputError(
-            "is no grid of equally long lines. Write one character for each die, and . where there is none."
+            (f"line {strays[0].number}: this " if strays else "")
+            + "is no grid of equally long lines. Write one character for each die, and . where there is none."
         )
-    return DieMap(_grid(grid, lambda code: code not in "._"), columns="right", rows="down")
+    _check_one_wafer(grid)
+    rows = (line.text for line in grid)
+    return DieMap(_grid(rows, lambda code: code not in _NO_DIE), columns="right", rows="down")
+
+
+def _could_be_row(text: str, codes: set[str]) -> bool:
+    return "." in (text[0], text[-1]) or set(text) <= codes
+
+
+def _check_one_wafer(grid: list[_Line]) -> None:
+    """A title, a ruler or a second wafer may be just as wide as the map."""
+    for edge, inner in ((grid[0], grid[1:]), (grid[-1], grid[-2::-1])):
+        foreign = set(edge.text) - {code for line in inner for code in line.text}
+        if inner and foreign and not set(edge.text) & set(_NO_DIE) and set(inner[0].text) & set(_NO_DIE):
+            raise InputError(
+                f"line {edge.number} could be a title or a row of dies. If it is a title, start it with '# '."
+            )
+    gaps = [at for at in range(1, len(grid)) if grid[at].number - grid[at - 1].number > 1]
+    outline = [[code in _NO_DIE for code in line.text] for line in grid] if gaps else []
+    if gaps and gaps[0] > 1 and outline[: gaps[0]] == outline[gaps[0] : 2 * gaps[0]]:
+        raise InputError(
+            f"line {grid[gaps[0]].number} seems to start a second wafer. Keep one, without blank lines in it."
+        )

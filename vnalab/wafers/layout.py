@@ -11,7 +11,7 @@ import numpy as np
 
 from vnalab.errors import InputError, did_you_mean, located
 from vnalab.rf.arrays import Complex, Mask
-from vnalab.wafers.die_maps import MAX_DIES, Cell, DieMap, Direction, bin_code, read_die_map
+from vnalab.wafers.die_maps import MAX_DIES, MAX_MAP_BYTES, Cell, DieMap, Direction, bin_code, read_die_map
 from vnalab.wafers.plan import Subsite, WaferFile, WaferTables
 from vnalab.wafers.route import short_route
 
@@ -126,7 +126,7 @@ def _stated(key: str, tables: WaferTables, dies: DieMap) -> Any:
 def _die_map(wafer: WaferFile) -> DieMap:
     tables = wafer.tables
     if tables.map is not None:
-        content = wafer.folder.read(tables.map)
+        content = wafer.folder.read(tables.map, MAX_MAP_BYTES)
         with located(tables.map):
             return read_die_map(content, tables.map)
     pitch, columns, rows = (_stated(key, tables, DieMap({})) for key in ("pitch", "columns", "rows"))

@@ -10,10 +10,13 @@ from vnalab.errors import InputError, did_you_mean, located
 from vnalab.files import Folder, PathLike, read_bytes
 from vnalab.quantities import SECOND, Length, Unit, parse
 from vnalab.tables import Table, parse_toml, validate
+from vnalab.toml_text import MAX_TOML_BYTES
 from vnalab.wafers.die_maps import MAX_DIES, MAX_INDEX, Direction
 from vnalab.wafers.figures import Figure
 
 WAFER_VERSION = 1
+MAX_SUBSITES = 1000
+MAX_FIGURES = 200
 FIXED_COLUMNS = (
     "col",
     "row",
@@ -106,19 +109,19 @@ class WaferTables(Table):
     map: str | None = None
     map_notch: Direction | None = None
     diameter: Annotated[Length, Field(gt=0, le=1)] | None = None
-    edge_exclusion: Annotated[Length, Field(ge=0)] = 0.0
+    edge_exclusion: Annotated[Length, Field(ge=0, le=1)] = 0.0
     grid_offset: tuple[Length, Length] = (0.0, 0.0)
     pitch: tuple[Pitch, Pitch] | None = None
     origin_die: tuple[Index, Index] | None = None
     spacing: Annotated[Length, Field(gt=0)] | None = None
     dummy: str | None = None
     select: Selection = Selection()
-    subsites: Annotated[dict[str, Subsite], Field(max_length=1000)] = Field(default_factory=dict)
+    subsites: Annotated[dict[str, Subsite], Field(max_length=MAX_SUBSITES)] = Field(default_factory=dict)
     alignment: tuple[AlignmentMark, ...] = ()
     contact: ContactRules = ContactRules()
     drift: DriftRules | None = None
     deembedding: Deembedding | None = None
-    figures: Annotated[dict[str, Figure], Field(max_length=200)] = Field(default_factory=dict)
+    figures: Annotated[dict[str, Figure], Field(max_length=MAX_FIGURES)] = Field(default_factory=dict)
 
     @property
     def dummies(self) -> list[str]:
@@ -154,4 +157,4 @@ class WaferFile:
 
 
 def read_wafer(path: PathLike) -> WaferFile:
-    return WaferFile.parse(read_bytes(Path(path)), Folder(Path(path).parent), str(path))
+    return WaferFile.parse(read_bytes(Path(path), MAX_TOML_BYTES), Folder(Path(path).parent), str(path))

@@ -56,6 +56,35 @@ def test_a_csv_as_a_spreadsheet_saves_it():
     assert read_die_map(text.encode(), "dies.CSV").bins == {(1, 0): "1", (-2, 3): "b"}
 
 
+def test_a_list_is_known_by_its_header_whatever_its_name():
+    text = "Wafer7\ncol\trow\tbin\n1E+00\t0\t2.0\n"
+    assert read_die_map(text.encode("utf-16"), "dies.txt").bins == {(1, 0): "2"}
+
+
+def test_titles_and_blank_lines_around_a_grid():
+    text = "# W07\nLot: 3\n\n  .1.\n  121\n\n  .1.\n\nEND OF MAP\n"
+    assert sorted(read_die_map(text.encode(), "a.map").bins) == [(0, 1), (1, 0), (1, 1), (1, 2), (2, 1)]
+
+
+def test_xml_in_the_code_page_that_it_declares():
+    text = '<?xml version="1.0" encoding="windows-1251"?><Wafermap><TestSite ID="Диод" Pos="0,0"/><Die Cell="0,0"/>'
+    assert list(read_die_map(f"{text}</Wafermap>".encode("cp1251"), "a.xwmf").subsites) == ["Диод"]
+
+
+@pytest.mark.parametrize(
+    ("content", "words"),
+    [
+        ("RowData:" + "01 " * 100_002, "100,000 rows or columns"),
+        ("col,row\n100001,0\n", "up to 100000"),
+        ("<a>" * 101, "nested more than 100 deep"),
+    ],
+    ids=["columns", "index", "nesting"],
+)
+def test_limits(content, words):
+    with pytest.raises(vnalab.InputError, match=words):
+        read_die_map(content.encode(), "a.txt")
+
+
 def test_a_map_is_turned_so_that_its_notch_lies_as_on_the_chuck(tmp_path):
     layout = layout_of(tmp_path, STATED + '[select]\nbins = ["good"]', "a.txt", SINF)
     assert chosen(layout) == [(1, 0), (1, 1)]
@@ -78,6 +107,10 @@ def test_the_step_of_g85_wins_over_its_die_size(tmp_path):
         ("a.csv", "x,y\n1.5,2\n", STATED, "line 2"),
         ("a.csv", "x,y\n1,2\n1,2\n", STATED, "listed twice"),
         ("a.map", "..1.\n.11\n..1.\n", STATED, "equally long"),
+        ("a.map", " 11\n1111\n1111\n 11\n", STATED, "line 1: .*equally long"),
+        ("a.map", "W07\n.1.\n111\n", STATED, "line 1 could be a title"),
+        ("a.map", ".1.\n111\n\n.2.\n121\n", STATED, "line 4 .*second wafer"),
+        ("a.csv", "x,y,x\n1,2,3\n", STATED, "two columns are called 'x'"),
         ("a.txt", SINF, STATED + "[select]\nbins = [77]", "no bin '77'"),
     ],
 )
