@@ -18,10 +18,21 @@ def same_grid(first: Real, second: Real) -> bool:
 
 
 def _differing(first: Real, second: Real) -> Mask:
-    tolerance = PRINTED_ROUNDING * first
+    tolerance = np.maximum(PRINTED_ROUNDING * first, 0.501 * max(_last_place(first), _last_place(second)))
     if len(first) > 1:
         tolerance = np.minimum(tolerance, 0.05 * np.abs(np.gradient(first)))
-    return np.abs(first - second) > tolerance
+    return np.asarray(np.abs(first - second) > tolerance)
+
+
+def _last_place(frequency: Real) -> float:
+    """In Hz, for a grid printed with fixed decimals, of which its highest point keeps five digits or more.
+
+    The lowest points of such a grid keep far fewer.
+    """
+    for place in 10.0 ** (np.floor(np.log10(np.nanmax(frequency, initial=1.0))) - np.arange(4, 12)):
+        if np.abs(frequency / place - np.rint(frequency / place)).max() < 1e-3:
+            return float(place)
+    return 0.0
 
 
 def describe_grid(frequency: Real) -> str:

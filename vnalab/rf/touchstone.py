@@ -14,9 +14,10 @@ from vnalab.errors import InputError, located
 from vnalab.files import decode, read_bytes, write_atomically
 from vnalab.quantities import show
 from vnalab.rf.arrays import Complex, Real
+from vnalab.rf.touchstone_rows import EXPORT_AGAIN, Rows, is_number, sort_lines
 
-_EXPORT_AGAIN = "Save it again as Touchstone S-parameters."
-_NOISE_COLUMNS = 5
+# Far above any analyzer, and far below what a file in Hz gives when it is read as GHz.
+_HIGHEST_FREQUENCY = 1e15
 
 
 def network(frequency: Real, s: Complex, z0: float = 50.0, name: str | None = None) -> skrf.Network:
@@ -29,6 +30,8 @@ def read_touchstone(path: Path, content: bytes | None = None) -> skrf.Network:
     with located(path):
         parsed = _parse(text, path.name)
         check_sweep(parsed.f, parsed.s)
+        if parsed.f[-1] > _HIGHEST_FREQUENCY:
+            raise InputError(f"goes up to {parsed.f[-1]:.3g} Hz. Correct the unit in its option line.")
     result = network(parsed.f, parsed.s, parsed.z0, path.stem)
     result.s_def = parsed.s_def or result.s_def
     return result
@@ -36,9 +39,9 @@ def read_touchstone(path: Path, content: bytes | None = None) -> skrf.Network:
 
 def check_sweep(frequency: Real, s: Complex) -> None:
     if not len(frequency):
-        raise InputError(f"holds no data. {_EXPORT_AGAIN}")
+        raise InputError(f"holds no data. {EXPORT_AGAIN}")
     if not np.isfinite(frequency).all() or frequency[0] < 0:
-        raise InputError(f"has a frequency that is negative or not a number. {_EXPORT_AGAIN}")
+        raise InputError(f"has a frequency that is negative or not a number. {EXPORT_AGAIN}")
     if (falling := np.flatnonzero(np.diff(frequency) <= 0)).size:
         place = show(frequency[falling[0]], "Hz")
         raise InputError(f"the frequency does not rise after {place}. Remove repeated or unsorted rows.")
@@ -47,72 +50,57 @@ def check_sweep(frequency: Real, s: Complex) -> None:
 
 
 def _parse(text: str, name: str) -> Touchstone:
-    if "\0" in text:
-        raise InputError(f"is a binary file, not Touchstone text. {_EXPORT_AGAIN}")
-    if not re.search(r"(?i)\.([ghsyz][1-9]\d{0,2}p|ts)$", name) and "[version]" not in text.lower():
-        raise InputError("the name does not say how many ports it has. End it in .s1p, .s2p and so on.")
-    lines = [_tidy(line) for line in text.split("\n")]
-    if not any(line.startswith("#") for line in lines):
-        raise InputError("has no option line, so its units are unknown. Add one, such as # GHz S RI R 50.")
-    # Comments are dropped because scikit-rf takes some everyday ones for HFSS keywords.
-    cleaned = text if re.search(r"(?im)^\s*! port impedance\s*\d", text) else "\n".join(lines)
-    if re.search(r"(?i)\[matrix format\]\s*(upper|lower)", cleaned):
-        # The order means nothing for a triangle, and scikit-rf would mirror the empty half.
-        cleaned = cleaned.replace("21_12", "12_21")
-    stream = io.StringIO(cleaned)
-    stream.name = name
+    # Instruments pad comments, and the file's end, with NULs.
+    if "\0" in text and "\0" in (text := re.sub(r"(?m)(!.*?)\0.*", r"\1", text).rstrip("\0")):
+        raise InputError(f"is a binary file, not Touchstone text. {EXPORT_AGAIN}")
+    if not text.strip():
+        raise InputError(f"is empty. {EXPORT_AGAIN}")
+    rows = sort_lines(text, name)
+    header = rows.header
+    # Version 1 normalises Y, Z, G and H to the reference, so they are those of a network in 1 ohm.
+    normalised = header.version == 1 and header.options.parameter != "s"
+    if normalised and len(set(header.reference)) > 1:
+        raise InputError(f"holds {header.options.parameter.upper()}-parameters. {EXPORT_AGAIN}")
+    waves = re.search(r"S-parameter uses the \w+ definition", text)
+    stream = io.StringIO(
+        _plain_text(rows, (1,) if normalised else header.reference, waves[0] if waves else "")
+    )
+    stream.name = "plain.ts"
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             parsed = Touchstone(stream)
     except Exception as error:  # The parser reports bad text by whatever happens to go wrong.
-        raise InputError(_diagnose(lines, error)) from None
-    if parsed.noise is not None and parsed.noise.shape[1] != _NOISE_COLUMNS:
-        raise InputError(f"the frequency falls after {show(parsed.f[-1], 'Hz')}. Sort the rows.")
-    if parsed.frequency_nb not in (None, len(parsed.f)):
-        raise InputError(f"announces {parsed.frequency_nb} points but holds {len(parsed.f)}. {_EXPORT_AGAIN}")
-    # scikit-rf scales version 1's Y, G and H parameters as if they were impedances.
-    if parsed.parameter not in ("s", "z") and parsed.version == "1.0":
-        raise InputError(f"holds {parsed.parameter.upper()}-parameters. {_EXPORT_AGAIN}")
-    if any(mode != "S" for mode in parsed.port_modes):
-        raise InputError("holds mixed-mode parameters. Save it again single-ended.")
-    _check_rows(lines, parsed.rank, len(parsed.f))
+        raise InputError(_diagnose(rows, error)) from None
+    if normalised:
+        parsed.z0 = np.full_like(parsed.z0, header.reference[0])
+    if parsed.z0.shape != parsed.s.shape[:2] or not np.isfinite(parsed.z0).all():
+        raise InputError(f"its comments on port impedances do not fit {header.ports} port(s). {EXPORT_AGAIN}")
     return parsed
 
 
-def _tidy(line: str) -> str:
-    line = line.partition("!")[0].replace("\x1a", "").strip()
-    if _is_data(line) and "." not in line and re.search(r"[\s;]", line):
-        line = re.sub(r"(?<=\d),(?=\d)", ".", line)
-    return line.replace(";", " ").strip()
+def _plain_text(rows: Rows, reference: Iterable[complex], comment: str) -> str:
+    """The one spelling that scikit-rf is given. It would take some everyday comments for HFSS keywords."""
+    header, options = rows.header, rows.header.options
+    lines = [
+        f"! {comment}",
+        "[Version] 2.0",
+        f"# {options.unit} {options.parameter} {options.format} R {' '.join(map(str, reference))}",
+        f"[Number of Ports] {header.ports}",
+        # The order means nothing for a triangle, and scikit-rf would mirror the empty half.
+        f"[Two-Port Data Order] {header.order if header.matrix == 'full' else '12_21'}",
+        f"[Matrix Format] {header.matrix}",
+        *rows.points,
+        *(f"! Port Impedance {block}" for block in rows.impedances),
+    ]
+    return "\n".join(lines)
 
 
-def _is_data(line: str) -> bool:
-    return bool(line) and line[0] not in "#["
-
-
-def _check_rows(lines: list[str], ports: int, points: int) -> None:
-    """Three rows of a one-port file hold as many numbers as one of a two-port file, and would parse."""
-    rows = [line for line in lines if _is_data(line)]
-    if ports == 2 and len(rows) == 3 * points and all(len(row.split()) == 3 for row in rows):
-        raise InputError("has the rows of a one-port file. End its name in .s1p.")
-
-
-def _diagnose(lines: list[str], error: Exception) -> str:
-    rows = [(number, line.split()) for number, line in enumerate(lines, 1) if _is_data(line)]
-    for number, words in rows:
-        for word in words:
-            try:
-                float(word)
-            except ValueError:
-                return f"line {number}: {word[:30]!r} is not a number. Correct it, or start the line with !."
-    if rows and (short := [row for row in rows if len(row[1]) != len(rows[0][1])]) and len(short) < 3:
-        number, words = short[0]
-        counts = f"{len(words)} numbers where others have {len(rows[0][1])}"
-        return f"line {number} has {counts}. The file may be cut short. {_EXPORT_AGAIN}"
-    return (
-        f"is not valid Touchstone ({str(error)[:80]}). Check its option line, and the port count in its name."
-    )
+def _diagnose(rows: Rows, error: Exception) -> str:
+    for line, point in zip(rows.lines, rows.points, strict=True):
+        if wrong := next((word for word in point.split() if not is_number(word)), None):
+            return f"line {line}: {wrong!r:.30} is not a number. Correct it, or start the line with !."
+    return f"cannot be turned into S-parameters ({error!s:.80}). {EXPORT_AGAIN}"
 
 
 def write_touchstone(path: Path, data: skrf.Network, comments: Iterable[str] = ()) -> None:
