@@ -20,6 +20,8 @@ _FEED_HOLD, _SOFT_RESET, _STATUS = b"!", b"\x18", b"?"
 _INCHES, _HOMING, _HOMING_DIRECTION, _HOMING_SEEK = 13, 22, 23, 25
 _IDLE_DELAY, _ALWAYS_POWERED = 1, 255
 _STEPS, _RATES, _ACCELERATIONS, _TRAVELS = (range(first, first + 3) for first in (100, 110, 120, 130))
+# Bounded, because enough digits would make a float of zero or infinity.
+_NUMBER = r"\d{1,9}(?:\.\d{0,9})?"
 
 _ALARMS = {
     "1": "a limit switch was hit",
@@ -55,7 +57,9 @@ class GrblStage:
         if not (self._just_opened and self._await_banner(min(BOOT_TIME, self._settings.timeout))):
             self._reset()
         self._just_opened = False
-        listing = (re.fullmatch(r"\$(\d{1,3})=(\d+\.?\d*)\b.*", line) for line in self._command("$$"))
+        listing = (
+            re.fullmatch(rf"\$(\d{{1,3}})=({_NUMBER})(?![\d.])\b.*", line) for line in self._command("$$")
+        )
         self._controller = {int(match[1]): float(match[2]) for match in listing if match}
         needed = [*_STEPS, *_RATES, *_ACCELERATIONS, *_TRAVELS]
         if missing := [number for number in needed if not self._controller.get(number)]:
@@ -177,7 +181,7 @@ class GrblStage:
         raise InstrumentError(f"{self._link.name} never reports its work offset. Set $10=1.")
 
     def _coordinates(self, text: str, report: str) -> list[float]:
-        if not re.fullmatch(r"-?\d+\.?\d*(,-?\d+\.?\d*){2,}", text, re.ASCII):
+        if not re.fullmatch(rf"-?{_NUMBER}(,-?{_NUMBER}){{2,}}", text, re.ASCII):
             raise InstrumentError(f"{self._link.name} sent the status {report!r:.80}. GRBL 1.1 is needed.")
         metres = 25.4e-3 if self._controller.get(_INCHES) else 1e-3
         return [float(value) * metres for value in text.split(",")[:3]]

@@ -48,7 +48,9 @@ class Pna(ScpiAnalyzer):
         self.borrow("OUTP")
 
     def _channels(self) -> list[int]:
-        return [int(item) for item in self.scpi.strings("SYST:CHAN:CAT?") if item.isdecimal()]
+        return [
+            int(item) for item in self.scpi.strings("SYST:CHAN:CAT?") if item.isdecimal() and len(item) < 9
+        ]
 
     def _trace_names(self, channel: int) -> list[str]:
         return self.scpi.strings(f"CALC{channel}:PAR:CAT:EXT?")[::2]

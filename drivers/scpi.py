@@ -1,6 +1,6 @@
 """SCPI over a link: queries, binary blocks and the error queue."""
 
-import math
+import re
 from collections.abc import Callable
 from typing import TypeVar
 
@@ -16,6 +16,8 @@ BINARY = "FORM:DATA REAL,64;:FORM:BORD SWAP"
 _MAX_BLOCK_BYTES = 1 << 30
 _SLOWEST_BYTES_PER_SECOND = 100e3
 _MAX_QUEUED_ERRORS = 100
+# SCPI writes infinity as this, and "not a number" as 9.91E37.
+_INFINITY = 9.9e37
 
 Reply = TypeVar("Reply")
 
@@ -50,7 +52,7 @@ class Scpi:
     def number(self, query: str, timeout: float | None = None) -> float:
         reply = self.query(query, timeout)
         try:
-            if math.isfinite(value := float(reply)):
+            if abs(value := float(reply)) < _INFINITY:
                 return value
         except ValueError:
             pass
@@ -78,8 +80,7 @@ class Scpi:
         found: list[str] = []
         while len(found) < _MAX_QUEUED_ERRORS:
             reply = self.query("SYST:ERR?")
-            number = reply.partition(",")[0].strip()
-            if not number.lstrip("+-").isdecimal() or len(number) > 9:
+            if not re.fullmatch(r"[+-]?[0-9]{1,9}", number := reply.partition(",")[0].strip()):
                 raise self.garbled("SYST:ERR?", reply)
             if int(number) == 0:
                 break
@@ -122,6 +123,6 @@ class Scpi:
             raise self.garbled(query, head + digits)
         length = int(digits)
         data = self.link.read_exactly(length + 1, self.timeout + length / _SLOWEST_BYTES_PER_SECOND)
-        if data[-1:] != b"\n":
+        if data[length:] != b"\n":
             raise self.garbled(query, "a block that does not end where its header says")
         return np.frombuffer(data, "<f8", length // 8)

@@ -89,12 +89,18 @@ class Zva(ScpiAnalyzer):
         self.borrow("INST:NSEL")
         self.borrow("OUTP")
         if self.family.instrument_wide:
+            if not (channels := self._channels()):
+                raise self.scpi.garbled("CONF:CHAN:CAT?", "no channel")
             # Without a suffix the command would address channel 1, which may not exist.
-            self.borrow(f"INIT{self._channels()[0]}:CONT", "OFF")
+            self.borrow(f"INIT{channels[0]}:CONT", "OFF")
             self.borrow("INIT:SCOP", "SING")
 
     def _channels(self) -> list[int]:
-        return [int(item) for item in self.scpi.strings("CONF:CHAN:CAT?")[::2] if item.isdecimal()]
+        return [
+            int(item)
+            for item in self.scpi.strings("CONF:CHAN:CAT?")[::2]
+            if item.isdecimal() and len(item) < 9
+        ]
 
     def _trace_names(self, channel: int) -> list[str]:
         return self.scpi.strings(f"CALC{channel}:PAR:CAT?")[::2]

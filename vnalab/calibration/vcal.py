@@ -13,8 +13,8 @@ from pydantic import BaseModel
 
 from vnalab.calibration.findings import Finding, FittedValue, Judgement
 from vnalab.calibration.source import Source
-from vnalab.errors import InputError
-from vnalab.files import MAX_FILE_BYTES
+from vnalab.errors import InputError, located
+from vnalab.files import MAX_FILE_BYTES, check_size
 from vnalab.rf.crosstalk import Dummy
 from vnalab.rf.error_models import ERROR_MODELS
 from vnalab.rf.paths import PathWaves, Routes
@@ -30,6 +30,7 @@ _DAMAGE = (
     zipfile.BadZipFile,
     zlib.error,
     ArithmeticError,
+    AttributeError,
     EOFError,
     LookupError,
     MemoryError,
@@ -101,8 +102,13 @@ def from_bytes(content: bytes, origin: object) -> dict[str, Any]:
     """The fields of a Calibration."""
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            if sum(member.file_size for member in archive.infolist()) > MAX_FILE_BYTES:
-                raise ValueError("unpacks to more than 1 GiB")
+            members = archive.infolist()
+            if any(
+                member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for member in members
+            ):
+                raise ValueError("packed in a way that we never use")
+            with located(origin):
+                check_size(sum(member.file_size for member in members), MAX_FILE_BYTES)
             header = json.loads(archive.read("manifest.json"))
             if header["format"] != FORMAT:
                 raise ValueError("another program's file")

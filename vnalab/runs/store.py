@@ -5,12 +5,12 @@ The journal is the default rollback one, because runs often live on network shar
 
 import json
 import sqlite3
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import AbstractContextManager, closing, contextmanager
 from datetime import UTC, datetime
 from functools import cached_property
 from pathlib import Path
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, TypeVar
 
 import numpy as np
 
@@ -30,7 +30,9 @@ RUN_VERSION = 1
 DATABASE = "run.sqlite"
 
 Files = list[tuple[str, str, bytes]]
+Entry = TypeVar("Entry")
 
+_RESTORE = "Restore it from a copy, or start a new run."
 _APPLICATION_ID = int.from_bytes(b"VNAL")
 _SCHEMA = (
     "CREATE TABLE facts (key TEXT PRIMARY KEY, json TEXT NOT NULL)",
@@ -64,6 +66,17 @@ def holding_run(path: PathLike) -> AbstractContextManager[None]:
 
 def kind_of(path: PathLike) -> str:
     return str(Store.open(path).facts["kind"])
+
+
+class _Stored(dict[str, Entry]):
+    """SQLite has no checksums, so a changed byte may show only as an entry that has gone."""
+
+    def __init__(self, path: Path, entries: Iterable[tuple[str, Entry]]) -> None:
+        super().__init__(entries)
+        self._path = path
+
+    def __missing__(self, key: str) -> Entry:
+        raise InputError(f"{self._path} is damaged (an entry is missing). {_RESTORE}")
 
 
 class Store:
@@ -125,11 +138,13 @@ class Store:
     @property
     def facts(self) -> dict[str, Any]:
         with self.transaction() as database:
-            return {key: json.loads(text) for key, text in database.execute("SELECT key, json FROM facts")}
+            rows = database.execute("SELECT key, json FROM facts")
+            return _Stored(self.folder / DATABASE, ((key, json.loads(text)) for key, text in rows))
 
     def files(self, kind: str) -> dict[str, bytes]:
         with self.transaction() as database:
-            return dict(database.execute("SELECT name, content FROM files WHERE kind = ?", (kind,)))
+            rows = database.execute("SELECT name, content FROM files WHERE kind = ?", (kind,))
+            return _Stored(self.folder / DATABASE, rows)
 
     def bench(self) -> Bench:
         return Bench.parse(self.files("bench")[""], f"{self.folder} (its copy of the bench file)")
@@ -234,9 +249,7 @@ class Store:
                 f"{path} cannot be used ({error}). Check its access and the free space."
             ) from None
         except (sqlite3.DatabaseError, ValueError, TypeError) as error:
-            raise InputError(
-                f"{path} is damaged ({error}). Restore it from a copy, or start a new run."
-            ) from None
+            raise InputError(f"{path} is damaged ({error}). {_RESTORE}") from None
 
 
 def packed(waves: Waves) -> list[bytes]:

@@ -27,7 +27,20 @@ def test_a_newer_version_asks_for_an_upgrade(saved):
         manifest = json.loads(archive.read("manifest.json"))
     with zipfile.ZipFile(saved, "w") as archive:
         archive.writestr("manifest.json", json.dumps(manifest | {"version": manifest["version"] + 1}))
+    content = saved.read_bytes()
     with pytest.raises(vnalab.InputError, match="Upgrade vnalab"):
+        vnalab.load_calibration(saved)
+    assert saved.read_bytes() == content
+
+
+@pytest.mark.parametrize(
+    ("offset", "value"), [(6, 99), (8, 1), (10, 8), (10, 12), (10, 14), (10, 99), (45, 255)]
+)
+def test_a_damaged_directory_entry_is_refused(saved, offset, value):
+    content = bytearray(saved.read_bytes())
+    content[content.index(b"PK\x01\x02") + offset] = value
+    saved.write_bytes(content)
+    with pytest.raises(vnalab.InputError, match="damaged"):
         vnalab.load_calibration(saved)
 
 
