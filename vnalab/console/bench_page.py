@@ -50,6 +50,7 @@ class BenchPage:
         if device and desk.hands and not self._session["setup"]["prober"]:
             desk.hands(device, False)
             device = None
+        self._forget_sweep()
         kit = desk.files.kit if device else None
         with sweeping(
             desk.files.bench,
@@ -68,6 +69,7 @@ class BenchPage:
     def teach(self, site: str) -> str | None:
         """Carries out the pad's commands until one of them ends the lesson."""
         files, note = self._desk.files, None
+        self._forget_sweep()
         aligning = files.wafer is not None and site == read_wafer(files.wafer).tables.site
         with teaching(
             files.bench, site, None if aligning else files.kit, files.wafer if aligning else None, self._log
@@ -100,6 +102,11 @@ class BenchPage:
             self._show_sweep("Under the probes", measure(self._desk.files.bench, calibration, dummy="none"))
         elif not lesson.carry_out(str(command.get("action")), str(command.get("argument", ""))):
             raise InputError("The jog pad has no such command. Reload the page.")
+
+    def _forget_sweep(self) -> None:
+        """An old trace would pass for what is under the probes now."""
+        self.latest_sweep = None
+        self._session.show("live", [])
 
     def _show_sweep(self, name: str, corrected: skrf.Network) -> None:
         self.latest_sweep = corrected

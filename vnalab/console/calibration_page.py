@@ -10,7 +10,7 @@ from vnalab.console.desk import Desk
 from vnalab.errors import Stopped
 from vnalab.reports.blocks import sweep_charts
 from vnalab.runs.calibration_run import CalibrationRun
-from vnalab.sequencer.events import Event, Measured, Planned, Solved
+from vnalab.sequencer.events import Event, Measured, PartlySolved, Planned, Solved
 from vnalab.sequencer.operator import Prompt
 from vnalab.workflows.guided import calibrate, prepare
 from vnalab.workflows.measuring import measure
@@ -156,4 +156,6 @@ class CalibrationPage:
             self._change(checks=state["checks"] | {name: check}, latest=name)
         elif isinstance(event, Solved):
             self._show_result(event.calibration)
+        elif isinstance(event, PartlySolved):
+            self._change(known=event.message)
         self._session.log(event.message)

@@ -12,7 +12,7 @@ from vnalab.rf.arrays import Complex, diagonal
 from vnalab.rf.waves import Waves
 from vnalab.solvers.boxes import one_port_boxes
 from vnalab.solvers.method import Readings
-from vnalab.solvers.mobius import point, through
+from vnalab.solvers.mobius import Mobius, point, through
 from vnalab.solvers.multiport import known_at_spots, model_of
 from vnalab.solvers.planning import determine
 
@@ -38,8 +38,17 @@ def preview(recipe: Recipe, waves: Mapping[str, Waves]) -> list[str]:
 def first_look(
     recipe: Recipe, waves: Mapping[str, Waves], name: str, in_air: Waves | None
 ) -> tuple[Complex, str]:
-    """A standard's raw S-parameters over those of a full reflection, which takes the cables out; and which that is."""
+    """A standard's S-parameters with as much of the cables taken out as can be so far; and how that was done."""
     readings, raw = readings_of(recipe, waves), as_matrix(waves[name])
+    with np.errstate(all="ignore"):
+        maps = (
+            [] if recipe.method.multiport else [_provisional_map(recipe, readings, port) for port in (1, 2)]
+        )
+        if maps and maps[0] and maps[1]:
+            s = one_port_boxes(maps[0], maps[1]).correct(waves[name])
+            # Only the product of the two transmissions is known yet.
+            s[:, 1, 0] = s[:, 0, 1] = np.sqrt(np.abs(s[:, 1, 0] * s[:, 0, 1]))
+            return s, "roughly corrected"
     references = [] if in_air is None else [(diagonal(as_matrix(in_air)), "relative to the lifted probes")]
     for role in (
         role
@@ -63,7 +72,7 @@ def first_look(
         ), words
 
 
-def _one_port_terms(recipe: Recipe, readings: Readings, port: int) -> str | None:
+def _provisional_map(recipe: Recipe, readings: Readings, port: int) -> Mobius | None:
     """Three roughly known loads give a provisional one-port calibration, enough to spot a bad cable."""
     known = {
         role.name: standard.definition or standard.estimate
@@ -80,9 +89,13 @@ def _one_port_terms(recipe: Recipe, readings: Readings, port: int) -> str | None
         for name, response in known.items()
         if response
     ]
-    if len(pairs) < 3:
+    return through(*zip(*pairs, strict=True)) if len(pairs) >= 3 else None
+
+
+def _one_port_terms(recipe: Recipe, readings: Readings, port: int) -> str | None:
+    if (reading_map := _provisional_map(recipe, readings, port)) is None:
         return None
-    box = one_port_boxes(through(*zip(*pairs, strict=True)))
+    box = one_port_boxes(reading_map)
     return (
         f"port {port}, provisional: directivity {_level(box.directivity / box.reflection_tracking)}, "
         f"source match {_level(box.source_match)}, tracking {_level(box.reflection_tracking)}"

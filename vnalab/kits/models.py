@@ -78,6 +78,8 @@ class Model(Table):
         for key in ("type", "units"):
             if isinstance(renamed.get(key), str):
                 renamed[key] = renamed[key].strip().lower()
+        if isinstance(renamed.get("fit"), list | tuple):
+            renamed["fit"] = [name.lower() if isinstance(name, str) else name for name in renamed["fit"]]
         return in_vendor_units(renamed)
 
     @model_validator(mode="after")

@@ -80,10 +80,15 @@ def smith(title: str, traces: Mapping[str, Complex]) -> Block:
         # A trace that hardly moves would be invisible as a line.
         still = np.abs(reflection - reflection[0]).max() < 0.05
         mode = "markers" if still and len(z) < 2000 else "lines+markers" if still else "lines"
+        # Chords between points that lie far apart would hide where the points are.
+        scattered = len(z) > 1 and np.median(np.abs(np.diff(reflection))) > 0.25 * np.median(
+            np.abs(reflection)
+        )
         data.append(
             {
                 "type": "scattersmith",
-                "mode": mode,
+                "mode": "markers" if scattered else mode,
+                "marker": {"size": 4 if scattered else 7},
                 "name": label(name),
                 "real": numbers(z.real),
                 "imag": numbers(z.imag),

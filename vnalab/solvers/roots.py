@@ -76,7 +76,7 @@ def _lean(item: Evidence) -> Complex:
     def bounded(z: Complex) -> Complex:  # A wrong root may pass through infinity.
         return finite_or_zero(z * (1 / (1 + np.abs(z) ** 2)))
 
-    return np.asarray((bounded(item.first) - bounded(item.second)) * np.conj(item.estimate))
+    return finite_or_zero((bounded(item.first) - bounded(item.second)) * np.conj(item.estimate))
 
 
 def _vote(frequency: Real, item: Evidence) -> tuple[Real, list[Finding]]:

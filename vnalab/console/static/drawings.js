@@ -28,7 +28,9 @@ export function drawStandard({ kinds, thrus, reach, spacing }) {
     if (kind === "short") metal.push(box("metal", end - way * 16, end, y, 2 * PITCH));
     if (kind === "load") metal.push(...[-1, 1].map((side) => box("resistor", end - way * 18, end - way * 4, y + side * 17.5, 15)));
     const word = { load: "match", line: "", other: "see kit" }[kind] ?? kind ?? "unused";
-    labels.push(shape("text", { x: end + way * 8, y: y + 5 - (reach > 0.6 && kind ? PITCH : 0), "text-anchor": way > 0 ? "start" : "end" }, word));
+    // Behind a line there is no room between the probes, so the word goes above the grounds.
+    const place = reach && fingers === 1 ? { x: end, y: 6, "text-anchor": kind ? "middle" : way > 0 ? "end" : "start" } : { x: end + way * 8, y: y + 5, "text-anchor": way > 0 ? "start" : "end" };
+    labels.push(shape("text", place, word));
     labels.push(shape("text", { class: "port", x: x - way * 112, y: y + 5, "text-anchor": "middle" }, `${index + 1}`));
   });
   for (const [one, other] of thrus.map((ports) => ports.map(at))) {
@@ -41,9 +43,9 @@ export function drawStandard({ kinds, thrus, reach, spacing }) {
   ]);
   const ruler = spacing && [
     shape("path", { class: "ruler", d: `M${LEFT} ${bottom + 22}v12m0 -6H${RIGHT}m0 -6v12` }),
-    shape("text", { x: (LEFT + RIGHT) / 2, y: bottom + 22, "text-anchor": "middle" }, spacing.replace("um", "µm")),
+    shape("text", { x: (LEFT + RIGHT) / 2, y: bottom + 50, "text-anchor": "middle" }, spacing.replace("um", "µm")),
   ];
-  return shape("svg", { class: "drawing", viewBox: `0 0 600 ${bottom + 42}`, role: "img", "aria-label": "The standard under the probes" }, metal, probes.flat(2), labels, ruler);
+  return shape("svg", { class: "drawing", viewBox: `0 -12 600 ${bottom + 70}`, role: "img", "aria-label": "The standard under the probes" }, metal, probes.flat(2), labels, ruler);
 }
 
 export function drawSubstrate(structures, current, measured) {
@@ -53,7 +55,7 @@ export function drawSubstrate(structures, current, measured) {
   const [x0, x1] = extent(placed.flatMap((item) => [item.position[0], item.position[0] + (item.spacing ?? 0)]));
   const [y0, y1] = extent(placed.map((item) => item.position[1]));
   const x = (value) => 30 + ((value - x0) / (x1 - x0 || 1)) * 540;
-  const y = (value) => 112 - ((value - y0) / (y1 - y0 || 1)) * 100;
+  const y = (value) => 128 - ((value - y0) / (y1 - y0 || 1)) * 100;
   const bars = placed.map(({ name, position, spacing }) => {
     const kind = name === current ? "current" : measured.includes(name) ? "done" : "other";
     const bar = box(kind, x(position[0]), Math.max(x(position[0] + (spacing ?? 0)), x(position[0]) + 8), y(position[1]), 3.5);
@@ -63,5 +65,5 @@ export function drawSubstrate(structures, current, measured) {
   const { position } = placed.find((item) => item.name === current);
   const ring = shape("circle", { class: "ring", cx: x(position[0]), cy: y(position[1]), r: 8 });
   const words = shape("text", { x: 590, y: 18, "text-anchor": "end" }, `${current} at ${position.map((value) => (value * 1e3).toFixed(2)).join(", ")} mm`);
-  return shape("svg", { class: "substrate", viewBox: "0 0 600 124", role: "img", "aria-label": "Its place on the substrate" }, box("chip", 1, 599, 62, 122), bars, ring, words);
+  return shape("svg", { class: "substrate", viewBox: "0 0 600 142", role: "img", "aria-label": "Its place on the substrate" }, box("chip", 1, 599, 71, 140), bars, ring, words);
 }

@@ -38,7 +38,7 @@ function step(item, index, run, next, redo) {
   const measured = run.measured.includes(item.standard);
   const suspected = run.suspects?.includes(item.standard);
   const level = suspected ? run.verdict : (run.checks[item.standard]?.level ?? "pass");
-  const mark = item === next ? badge("busy", "next") : measured ? badge(level, suspected ? "suspect" : level === "pass" ? "done" : "check") : null;
+  const mark = item === next ? badge("busy", "now") : measured ? badge(level, suspected ? "suspect" : level === "pass" ? "done" : "check") : null;
   const again = measured && Object.assign(button("Redo", () => redo(item.standard), "small"), { disabled: !redo, ariaLabel: `Redo ${item.role}` });
   return element("li", { className: item === next ? "next" : "" }, element("span", { className: "name" }, `${index + 1}. ${item.role}`), mark, again);
 }
@@ -66,10 +66,11 @@ export function calibratePage(root) {
   const [steps, title, pictures, check] = [element("ol", { className: "steps" }), element("h3"), div("pictures"), div("")];
   const [trace, result, words] = [div("charts"), div("blocks scrolls"), element("p", { className: "instruction" })];
   const [poorly, keep] = [tick("Simulate a poor touchdown"), button("Keep it as it is", () => reply({ action: "keep" }))];
+  const known = element("p", { className: "hint" });
   const another = button("New calibration", () => choose(true));
   const work = div("work", div("card stack", pictures), trace);
   const guided = div("guided",
-    div("card stack", title, steps, tools.node, another),
+    div("card stack", title, steps, known, tools.node, another),
     div("stack", work, result, check, div("prompt", div("stack", words, div("row", poorly, keep)), pedal.node)));
   root.append(chooser.node, guided);
   const refresh = { trace: watchBlocks("trace", trace), result: watchBlocks("result", result) };
@@ -93,6 +94,7 @@ export function calibratePage(root) {
     title.textContent = `${run.method}: ${run.measured.length} of ${run.placements.length} measured`;
     fill(steps, [run, next, idle(), Boolean(midRun)], () => run.placements.map((item, index) => step(item, index, run, next, redo)));
     tools.update(run);
+    Object.assign(known, { textContent: `So far: ${run.known}`, hidden: solved || !run.known });
     another.hidden = !idle();
     [work.hidden, result.hidden] = [solved, !solved];
     const shown = next ?? run.placements.at(-1);

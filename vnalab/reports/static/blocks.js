@@ -25,7 +25,7 @@ function styled(block) {
   else Object.assign(layout, { xaxis: { ...axis, ...own.xaxis }, yaxis: { ...axis, exponentformat: "power", ...own.yaxis } });
   const data = block.data.map((trace, index) => {
     const color = palette[index % palette.length];
-    return { ...trace, line: { color, width: 2, dash: DASHES[index % DASHES.length] }, marker: { color, size: 7 } };
+    return { ...trace, line: { color, width: 2, dash: DASHES[index % DASHES.length] }, marker: { color, size: 7, ...trace.marker } };
   });
   return [data, layout];
 }
