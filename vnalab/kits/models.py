@@ -139,7 +139,7 @@ class Model(Table):
         shunt = jw * _polynomial(frequency, self.c, self.c1, self.c2, self.c3)
         series = jw * _polynomial(frequency, self.l, self.l1, self.l2, self.l3)
         if self.type == "open":
-            return 1 + series * shunt, shunt
+            return np.asarray(1 + series * shunt), shunt
         series = series + self.r
         if not _absent(self.branch_c):
             shunt = shunt + jw * self.branch_c / (1 + jw * self.branch_c * self.branch_r)

@@ -66,7 +66,6 @@ class Progress(Event):
 
     result: Result
     tally: Tally
-    seconds_left: float
 
 
 @dataclass(frozen=True, eq=False)

@@ -177,4 +177,4 @@ class MapSequencer:
             self._bins.tally(self._touchdowns),
             (time.monotonic() - self._began) / self._measured * self._left,
         )
-        self._emit(Progress(f"{tally}, {timedelta(seconds=round(left))} left", result, tally, left))
+        self._emit(Progress(f"{tally}, {timedelta(seconds=round(left))} left", result, tally))

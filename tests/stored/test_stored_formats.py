@@ -1,0 +1,45 @@
+"""What a release has stored opens in every later one.
+
+Each folder was written on the simulated bench by the release of that format version. Never write one again:
+add a folder for a new version.
+"""
+
+import csv
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import vnalab
+
+
+@pytest.fixture(params=["version-1"])
+def stored(request, tmp_path):
+    return shutil.copytree(Path(__file__).with_name(request.param), tmp_path / "stored")
+
+
+def rows_of(path):
+    return list(csv.DictReader(path.read_text(encoding="utf-8").splitlines()))
+
+
+def test_a_calibration_opens_and_its_run_solves_to_the_same(stored):
+    saved = vnalab.load_calibration(stored / "calibration" / "calibration.vcal")
+    assert (saved.method, saved.verdict, len(saved.frequency)) == ("lrm", "pass", 30)
+    again = vnalab.read_job(stored / "calibration").solve()
+    for ours, theirs in zip(again.error_boxes(), saved.error_boxes(), strict=True):
+        assert np.abs(ours.s - theirs.s).max() < 1e-9
+
+
+def test_a_map_gives_the_same_dies(stored):
+    exported = rows_of(vnalab.export(stored / "map", stored / "out"))
+    for now, then in zip(exported, rows_of(stored / "dies.csv"), strict=True):
+        assert float(now["ft"]) == pytest.approx(float(then["ft"]))
+        assert all(now[key] == then[key] for key in ("col", "row", "bin", "time", "file"))
+        assert (stored / "out" / now["file"]).is_file()
+
+
+def test_bench_kit_and_wafer_files_are_read(stored):
+    bench = stored / "bench.toml"
+    assert "match" in str(vnalab.dry_run(bench, stored / "kit.toml", "srm-half"))
+    assert "5 dies" in str(vnalab.dry_run_map(bench, stored / "wafer.toml"))
