@@ -42,4 +42,4 @@ def test_a_map_gives_the_same_dies(stored):
 def test_bench_kit_and_wafer_files_are_read(stored):
     bench = stored / "bench.toml"
     assert "match" in str(vnalab.dry_run(bench, stored / "kit.toml", "srm-half"))
-    assert "5 dies" in str(vnalab.dry_run_map(bench, stored / "wafer.toml"))
+    assert "5 touchdowns" in str(vnalab.dry_run_map(bench, stored / "calibration", stored / "wafer.toml"))

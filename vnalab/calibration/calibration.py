@@ -178,11 +178,15 @@ def apply_to_waves(
     return _as_network(calibration, correct(calibration.error_terms, chosen, waves), like, remarks)
 
 
+def corrected_with(calibration: Calibration) -> str:
+    solved = calibration.provenance.get("solved", "unknown date")
+    return f"{CORRECTED_MARK} {calibration.method} calibration of {solved}"
+
+
 def describe_reference(calibration: Calibration) -> list[str]:
     """What every file with corrected data has to state."""
-    solved = calibration.provenance.get("solved", "unknown date")
     return [
-        f"{CORRECTED_MARK} {calibration.method} calibration of {solved}",
+        corrected_with(calibration),
         f"Reference plane: {calibration.reference_plane}",
         f"Reference impedance: {calibration.reference_impedance}",
         f"Calibration verdict: {calibration.verdict}",

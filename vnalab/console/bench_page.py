@@ -26,7 +26,6 @@ _SECONDS_BETWEEN_SWEEPS = 0.15
 class BenchPage:
     def __init__(self, desk: Desk) -> None:
         self._desk, self._session = desk, desk.session
-        self.latest_sweep: skrf.Network | None = None
 
     def connect(self) -> None:
         self._desk.read_files()
@@ -50,7 +49,7 @@ class BenchPage:
         if device and desk.hands and not self._session["setup"]["prober"]:
             desk.hands(device, False)
             device = None
-        self._forget_sweep()
+        self._desk.forget_sweep()
         kit = desk.files.kit if device else None
         with sweeping(
             desk.files.bench,
@@ -69,7 +68,7 @@ class BenchPage:
     def teach(self, site: str) -> str | None:
         """Carries out the pad's commands until one of them ends the lesson."""
         files, note = self._desk.files, None
-        self._forget_sweep()
+        self._desk.forget_sweep()
         aligning = files.wafer is not None and site == read_wafer(files.wafer).tables.site
         with teaching(
             files.bench, site, None if aligning else files.kit, files.wafer if aligning else None, self._log
@@ -103,13 +102,9 @@ class BenchPage:
         elif not lesson.carry_out(str(command.get("action")), str(command.get("argument", ""))):
             raise InputError("The jog pad has no such command. Reload the page.")
 
-    def _forget_sweep(self) -> None:
-        """An old trace would pass for what is under the probes now."""
-        self.latest_sweep = None
-        self._session.show("live", [])
-
     def _show_sweep(self, name: str, corrected: skrf.Network) -> None:
-        self.latest_sweep = corrected
+        self._desk.latest_sweep = corrected
+        self._session.update(has_sweep=True)
         self._session.show("live", sweep_charts(name, corrected.f, corrected.s))
 
     def _log(self, event: Event) -> None:

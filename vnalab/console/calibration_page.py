@@ -37,7 +37,6 @@ class CalibrationPage:
 
     def resume_calibration(self, redo: str | None = None) -> None:
         run = self._run()
-        self._change(finished=False)
         resume(
             run,
             redo=[redo] if redo else [],
@@ -113,6 +112,7 @@ class CalibrationPage:
 
     def _finish(self, calibration: Calibration) -> None:
         self._desk.calibration = calibration
+        self._desk.forget_sweep()
         self._show_result(calibration)
         self._change(finished=True)
         self._session.update(
@@ -138,6 +138,7 @@ class CalibrationPage:
                 placements=[views.placement(event.recipe, item, ports) for item in event.placements],
                 measured=event.measured,
                 verdict=None,
+                finished=False,
                 suspects=[],
             )
             return

@@ -6,6 +6,8 @@ from datetime import datetime
 from itertools import count
 from pathlib import Path
 
+import skrf
+
 from vnalab.bench.settings import read_bench
 from vnalab.calibration.calibration import Calibration
 from vnalab.console import views
@@ -31,6 +33,7 @@ class Desk:
     def __init__(self, files: Files, hands: Hands | None = None) -> None:
         self.files, self.hands, self.session = files, hands, Session()
         self.calibration: Calibration | None = None
+        self.latest_sweep: skrf.Network | None = None
         self.session.update(demo=hands is not None, has_wafer=files.wafer is not None)
         self.read_files()
 
@@ -41,6 +44,12 @@ class Desk:
         if self.calibration is None:
             raise InputError("There is no calibration yet. Calibrate, or open one under Runs.")
         return self.calibration
+
+    def forget_sweep(self) -> None:
+        """An old trace would pass for what is under the probes now, or for a newer calibration's."""
+        self.latest_sweep = None
+        self.session.show("live", [])
+        self.session.update(has_sweep=False)
 
     def new_run(self, kind: str) -> Path:
         stem = f"{datetime.now():%Y%m%d-%H%M%S}-{kind}"

@@ -110,7 +110,7 @@ def build_app(desk: Desk, port: int, token: str) -> FastAPI:
 
     @app.get("/download/sweep")
     def sweep_file() -> Response:
-        if (latest := bench.latest_sweep) is None:
+        if (latest := desk.latest_sweep) is None:
             raise InputError("Nothing has been swept yet. Start the live sweep first.")
         return _download(touchstone_text(latest, (), "1.0"), f"sweep.s{latest.nports}p")
 

@@ -122,7 +122,7 @@ class Model(Table):
     def s(self, frequency: Real, z0: float) -> Complex:
         if self.type != "line" and _absent(self.offset_delay) and self.loss is None:
             voltage, current = self.termination(frequency)
-            return np.asarray((voltage - z0 * current) / (voltage + z0 * current))[..., None, None]
+            return np.asarray((voltage - z0 * current) / (voltage + z0 * current), complex)[..., None, None]
         propagation, impedance = offset_line(
             frequency, self.offset_delay, self.z0 or z0, self.loss, self.loss_frequency
         )

@@ -34,6 +34,7 @@ def export_map(
     layout, evaluator, taken = run.layout, Evaluator(run, instead), set[str]()
     stems = {name: unique_stem(name, taken) for name in layout.subsites}
     bins, rows = Bins(layout, ()), []
+    _remove_earlier_devices(out, layout, stems, run.bench().ports)
     with _parquet(out / "sparameters.parquet") as add_sweep:
         for die in evaluator.by_die():
             for result, _ in die:
@@ -42,7 +43,7 @@ def export_map(
                 target, file = layout.target(result.target), None
                 row = _row(target, result, bins.of_die(result.target // len(stems)), instead is not None)
                 if device is not None:
-                    file = f"devices/c{target.col}_r{target.row}_{stems[target.subsite]}.s{device.nports}p"
+                    file = f"{_stem(target, stems)}.s{device.nports}p"
                     remarks = [
                         str(target).capitalize(),
                         *(["The calibration had drifted past its limit"] * result.drifted),
@@ -63,6 +64,25 @@ def export_map(
         add_rows(columns)
     write_atomically(out / "bins.sinf", _sinf(layout, bins, run.wafer.tables.name))
     return out / "dies.csv"
+
+
+def _stem(target: Target, stems: dict[str, str]) -> str:
+    return f"devices/c{target.col}_r{target.row}_{stems[target.subsite]}"
+
+
+def _remove_earlier_devices(out: Path, layout: Layout, stems: dict[str, str], ports: int) -> None:
+    """An earlier export's file would pass for the result of a die that has none now."""
+    if not (out / "devices").is_dir():
+        return
+    for number in range(len(layout)):
+        for ending in (f".s{ports}p", "_mixed.ts"):
+            path = out / (_stem(layout.target(number), stems) + ending)
+            try:
+                path.unlink(missing_ok=True)
+            except OSError as error:
+                raise InputError(
+                    f"{path} cannot be replaced ({reason(error)}). Choose another --out."
+                ) from None
 
 
 def _row(target: Target, result: Result, die_bin: int, corrected_again: bool) -> dict[str, Any]:

@@ -130,6 +130,16 @@ class MapRun(Store):
         with self.transaction(write=True) as database:
             put_files(database, [("baseline", str(calibration), _array_bytes(s))])
 
+    def unchecked_calibration(self) -> int | None:
+        """The calibration of the touchdowns since the last drift check, if there are any."""
+        query, checked = (
+            "SELECT details FROM touchdowns WHERE id > ? AND NOT discarded",
+            self.facts["checked"],
+        )
+        with self.transaction() as database:
+            row = database.execute(query, (checked,)).fetchone()
+        return None if row is None else int(json.loads(row[0])["calibration"])
+
     def record_check(
         self, calibration: int, deviation: float, verdict: Literal["good", "remeasure", "mark"]
     ) -> int:

@@ -17,6 +17,8 @@ from vnalab.sequencer.events import Drifted, Listener, Notice
 from vnalab.wafers.plan import DriftRules
 
 _FUTILE_CALIBRATIONS = 3
+# A real standard is never quite what its definition says.
+_MODEL_ERROR = 0.1
 
 
 def deviation(first: Complex, second: Complex) -> float:
@@ -58,23 +60,25 @@ class DriftWatch:
             rules.interval is not None and time.monotonic() - self._time_of_check >= rules.interval
         )
 
+    def settle_earlier(self) -> None:
+        """Dies that were never checked must pass under their own calibration, not under one given since."""
+        number = self._run.unchecked_calibration()
+        if number is not None and number != self._run.facts["calibrations"]:
+            *_, words = self._settle(number, self._run.calibration(number))
+            self._emit(Drifted(f"Calibration {number}: {words}"))
+
     def check(self, number: int, calibration: Calibration, dies: int) -> bool:
         """False if the calibration had drifted; the run then has a new one, and perhaps dies to measure again."""
         rules = self._rules
-        found = self._deviation(number, calibration)
-        if found > rules.limit:
-            # One poor touchdown must not cost a calibration.
-            found = min(found, self._deviation(number, calibration))
-        good = found <= rules.limit
-        affected = self._run.record_check(number, found, "good" if good else rules.affected)
+        if self._baseline(number, calibration) is None:
+            self._first_look(number, calibration)
+            return True
+        good, affected, words = self._settle(number, calibration)
         self._dies_at_check, self._time_of_check = dies, time.monotonic()
-        words = f"Drift on {rules.monitor}: {found:.3g}, {'within' if good else 'past'} the limit of {rules.limit:g}."
         if good:
             self._failures *= not affected
             self._emit(Notice(words))
             return True
-        fate = "will be measured again" if rules.affected == "remeasure" else "are marked as drifted"
-        words += f" The {affected} touchdowns since the last good check {fate}."
         if rules.action == "pause":
             raise Stopped(f"{words} Calibrate again, and give the result to resume with --cal.")
         self._failures += rules.affected == "remeasure"
@@ -84,20 +88,63 @@ class DriftWatch:
             )
         self._emit(Drifted(f"{words} Calibrating again."))
         fresh = self._recalibrate(number + 1)
-        self._deviation(self._run.add_calibration(fresh), fresh)
+        if self._baseline(self._run.add_calibration(fresh), fresh) is None:
+            self._first_look(number + 1, fresh)
         return False
 
-    def _deviation(self, number: int, calibration: Calibration) -> float:
-        """From what the calibration itself saw of the monitor, or else from the first look at it."""
+    def _settle(self, number: int, calibration: Calibration) -> tuple[bool, int, str]:
+        """Whether the calibration holds, how many touchdowns that decides, and the same in words."""
+        rules, baseline = self._rules, self._baseline(number, calibration)
+        assert baseline is not None, "the first look comes before any die"
+        found, _ = self._look(calibration, baseline, rules.limit)
+        good = found <= rules.limit
+        affected = self._run.record_check(number, found, "good" if good else rules.affected)
+        words = f"Drift on {rules.monitor}: {found:.3g}, {'within' if good else 'past'} the limit of {rules.limit:g}."
+        if not good:
+            fate = "will be measured again" if rules.affected == "remeasure" else "are marked as drifted"
+            words += f" The {affected} touchdowns since the last good check {fate}."
+        return good, affected, words
+
+    def _first_look(self, number: int, calibration: Calibration) -> None:
+        """The calibration never saw the monitor, so only a definition can tell whether it still holds."""
+        name, limit = self._rules.monitor, self._rules.limit + _MODEL_ERROR
+        defined = self._defined(calibration)
+        if defined is None:
+            seen = self._sweep(calibration)
+            words = "It has no definition, so any change since the calibration is not seen."
+        else:
+            found, seen = self._look(calibration, defined, limit)
+            words = f"It is {found:.3g} from its definition."
+            if found > limit and not self._run.facts["forced"]:
+                raise Stopped(
+                    f"The monitor '{name}' is {found:.3g} from its definition in the kit, so the calibration no "
+                    "longer holds. Calibrate again, and give the result to resume with --cal. If it is the "
+                    "definition that is off, insist with --force."
+                )
+        self._run.set_baseline(number, seen)
+        self._emit(Notice(f"Drift on {name} is counted from now. {words}"))
+
+    def _defined(self, calibration: Calibration) -> Complex | None:
+        standard = self._run.kit().standards.get(self._rules.monitor)
+        if standard is None or standard.definition is None or standard.definition.has_fit or standard.port:
+            return None
+        return standard.definition.matrix(calibration.frequency, calibration.z0, calibration.ports)
+
+    def _baseline(self, number: int, calibration: Calibration) -> Complex | None:
+        """What the calibration itself saw of the monitor, or else the first look at it."""
+        own = calibration.source.waves.get(self._rules.monitor)
+        return self._run.baseline(number) if own is None else correct(calibration.error_terms, None, own)
+
+    def _look(self, calibration: Calibration, expected: Complex, limit: float) -> tuple[float, Complex]:
+        """The deviation, and what was seen. One poor touchdown must not cost a calibration."""
+        looks = [self._sweep(calibration)]
+        if deviation(looks[0], expected) > limit:
+            looks.append(self._sweep(calibration))
+        return min(((deviation(seen, expected), seen) for seen in looks), key=lambda look: look[0])
+
+    def _sweep(self, calibration: Calibration) -> Complex:
         self._chuck.touch_down(*self._place, f"the monitor '{self._rules.monitor}'")
         waves = self._analyzer.acquire()
         self._chuck.confirm_unmoved()
         self._chuck.separate()
-        seen, own = (
-            correct(calibration.error_terms, None, waves),
-            calibration.source.waves.get(self._rules.monitor),
-        )
-        baseline = self._run.baseline(number) if own is None else correct(calibration.error_terms, None, own)
-        if baseline is None:
-            self._run.set_baseline(number, baseline := seen)
-        return deviation(seen, baseline)
+        return correct(calibration.error_terms, None, waves)

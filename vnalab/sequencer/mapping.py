@@ -59,6 +59,9 @@ class MapSequencer:
             rises = self._alignment.rise(self._layout.all_points())
             self._chuck.allow_for_tilt(self._alignment.site, (rises.min(), rises.max()))
         with ThreadPoolExecutor(1) as self._worker:
+            if self._drift:
+                self._drift.settle_earlier()
+                self._load()
             self._drifted()
             self._began = time.monotonic()
             while not self._work_through():

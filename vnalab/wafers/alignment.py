@@ -14,6 +14,7 @@ from vnalab.wafers.plan import WaferFile
 
 _LARGEST_MISFIT = 20e-6
 _LARGEST_RISE = 150e-6
+_SAME_HEIGHT = 1e-6
 _MOST_ROTATION = 10.0
 
 
@@ -61,6 +62,7 @@ def align(bench: Bench, wafer: WaferFile, layout: Layout) -> Alignment:
             raise InputError(
                 "give contact_height for all dies or for none. A station that keeps its own heights takes none."
             )
+        _require_current(bench, site, heights, wafer.tables.aligned_height)
         rises, offsets = np.array(heights) - stated_heights(bench, site).contact, points - points.mean()
         # Across dies that lie nearly in a line, the tilt is unknown and is left at zero.
         slope = np.linalg.lstsq(
@@ -68,6 +70,17 @@ def align(bench: Bench, wafer: WaferFile, layout: Layout) -> Alignment:
         )[0]
         level = rises.mean() - slope @ [points.mean().real, points.mean().imag]
     return Alignment(aligned, site, (float(level), float(slope[0]), float(slope[1])))
+
+
+def _require_current(bench: Bench, site: str, heights: list[float], aligned_height: float | None) -> None:
+    """The marks' heights overrule the site's, so they must not be those of a thinner wafer that lay there before."""
+    own = stated_heights(bench, site).contact
+    changed = aligned_height is not None and abs(aligned_height - own) > _SAME_HEIGHT
+    if changed or min(bench.stage.signs.z * (height - own) for height in heights) > _LARGEST_MISFIT:
+        raise InputError(
+            f"its heights do not belong to the contact height that site '{site}' has now, {millimetres(own)}. "
+            "Mark the dies again with vnalab teach --wafer, or remove the alignment."
+        )
 
 
 def check_reach(alignment: Alignment, layout: Layout) -> None:

@@ -118,6 +118,7 @@ class WaferTables(Table):
     select: Selection = Selection()
     subsites: Annotated[dict[str, Subsite], Field(max_length=MAX_SUBSITES)] = Field(default_factory=dict)
     alignment: tuple[AlignmentMark, ...] = ()
+    aligned_height: Length | None = None
     contact: ContactRules = ContactRules()
     drift: DriftRules | None = None
     deembedding: Deembedding | None = None

@@ -1,5 +1,6 @@
 """Runs and calibrations in forms that other tools read."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from vnalab.calibration.calibration import Calibration, apply_to_waves, read_calibration
@@ -8,14 +9,16 @@ from vnalab.errors import InputError
 from vnalab.files import PathLike, unique_stem
 from vnalab.rf.grid import describe_difference, same_grid
 from vnalab.rf.mixed_mode import require_pairs
+from vnalab.rf.sweep import Sweep
 from vnalab.rf.touchstone import write_touchstone
 from vnalab.runs.calibration_run import CalibrationRun
 from vnalab.runs.export import export_run
 from vnalab.runs.map_export import export_map
 from vnalab.runs.map_run import MapRun
 from vnalab.runs.store import kind_of
+from vnalab.sequencer.events import ignore
 from vnalab.wafers.evaluation import check_plan
-from vnalab.workflows.measuring import require_same_analyzer
+from vnalab.workflows.measuring import bench_for, require_same_analyzer
 from vnalab.workflows.offline import usable_calibration
 
 
@@ -65,6 +68,7 @@ def _fitting(run: MapRun, calibration: Calibration, force: bool) -> Calibration:
         )
     if not force and run.has_touchdowns:
         require_same_analyzer(run.bench(), run.facts["analyzer"], calibration)
+        bench_for(replace(run.bench(), sweep=Sweep.restored(run.facts["sweep"])), calibration, False, ignore)
     check_plan(run.wafer, calibration)
     return calibration
 

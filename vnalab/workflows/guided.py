@@ -70,8 +70,7 @@ def resume_calibration(
         return _save(run, run.job().solve(), emit)
     settings = current_bench(run, bench)
     recipe, placements = prepare(settings, kit, facts["method"])
-    run.discard(*again)
-    return _carry_out(run, recipe, placements, settings, operator, emit)
+    return _carry_out(run, recipe, placements, settings, operator, emit, again)
 
 
 def prepare(bench: Bench, kit: Kit, method: str) -> tuple[Recipe, list[Placement]]:
@@ -96,8 +95,11 @@ def _carry_out(
     bench: Bench,
     operator: Operator | None,
     emit: Listener,
+    again: Iterable[str] = (),
 ) -> Calibration:
     with connected_for(run, bench, emit) as (analyzer, _, chuck):
+        # Not before: a bench that is switched off must not cost a finished run.
+        run.discard(*again)
         sequencer = CalibrationSequencer(
             run, recipe, placements, bench, analyzer, chuck, operator or Unattended(), emit
         )

@@ -1,10 +1,11 @@
 """Wafer maps on a bench: the dry run, the map, and going on with one."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from datetime import timedelta
 from functools import partial
 from itertools import count
+from pathlib import Path
 
 from vnalab.bench.chuck import Chuck
 from vnalab.bench.instruments import Analyzer, Stimulus
@@ -33,7 +34,7 @@ from vnalab.wafers.plan import WaferFile, read_wafer
 from vnalab.wafers.route import length_of
 from vnalab.workflows.connecting import connected_for, current_bench
 from vnalab.workflows.guided import prepare
-from vnalab.workflows.measuring import bench_for, require_same_analyzer
+from vnalab.workflows.measuring import bench_for, confirm_spacing, require_same_analyzer
 from vnalab.workflows.offline import usable_calibration
 
 
@@ -90,15 +91,16 @@ def map_on(
         run = MapRun.create(
             out, bench, wafer, layout, kit, calibration, hooked=hook is not None, forced=force
         )
-        emit(Notice("\n".join(describe_map(bench, layout))))
-        if (
-            operator.ask(
-                Prompt("Does the wafer lie on the chuck as shown? Then the chuck will move.", True)
-            ).action
-            != "proceed"
-        ):
-            raise Stopped("Stopped before anything moved.")
+        _confirm_wafer(run, bench, operator, emit)
         return _carry_out(run, alignment, hook, operator, emit)
+
+
+def _confirm_wafer(run: MapRun, bench: Bench, operator: Operator, emit: Listener) -> None:
+    emit(Notice("\n".join(describe_map(bench, run.layout))))
+    question = Prompt("Does the wafer lie on the chuck as shown? Then the chuck will move.", True)
+    if operator.ask(question).action != "proceed":
+        raise Stopped("Stopped before anything moved.")
+    run.note(confirmed=True)
 
 
 def resume_map(
@@ -136,11 +138,12 @@ def resume_map(
     alignment = _check(
         settings, _realigned(run), layout, run.kit() if run.wafer.tables.drift else None, latest
     )
-    if calibration is not None:
-        run.add_calibration(latest)
-        run.note(forced=force)
-    run.discard(*again)
-    return _carry_out(run, alignment, hook, operator, emit)
+    # After a finished map, another wafer may well lie on the chuck.
+    if "finished" in facts or "confirmed" not in facts:
+        _confirm_wafer(run, settings, operator, emit)
+    return _carry_out(
+        run, alignment, hook, operator, emit, again, None if calibration is None else latest, force
+    )
 
 
 def describe_map(bench: Bench, layout: Layout) -> list[str]:
@@ -167,11 +170,11 @@ def _monitor_kit(wafer: WaferFile) -> Kit | None:
 
 def _realigned(run: MapRun) -> WaferFile:
     """Like the bench's heights, the alignment comes from the file as it is now, if that is still there."""
-    try:
-        marks = read_wafer(run.facts["wafer"]).tables.alignment
-    except InputError:
+    if not Path(run.facts["wafer"]).exists():
         return run.wafer
-    return replace(run.wafer, tables=run.wafer.tables.model_copy(update={"alignment": marks}))
+    now = read_wafer(run.facts["wafer"])
+    taught = {"alignment": now.tables.alignment, "aligned_height": now.tables.aligned_height}
+    return replace(run.wafer, tables=run.wafer.tables.model_copy(update=taught), origin=now.origin)
 
 
 def _check(
@@ -201,16 +204,32 @@ def _check(
     return alignment
 
 
-def _carry_out(run: MapRun, alignment: Alignment, hook: object, operator: Operator, emit: Listener) -> Tally:
-    bench, rules, facts = alignment.bench, run.wafer.tables.drift, run.facts
-    latest = run.calibration(facts["calibrations"])
+def _carry_out(
+    run: MapRun,
+    alignment: Alignment,
+    hook: object,
+    operator: Operator,
+    emit: Listener,
+    again: Sequence[str] = (),
+    fresh: Calibration | None = None,
+    force: bool = False,
+) -> Tally:
+    """The run is changed only once the instruments have answered, and suit the calibration."""
+    bench, tables, facts = alignment.bench, run.wafer.tables, run.facts
+    latest, forced = fresh or run.calibration(facts["calibrations"]), force or (facts["forced"] and not fresh)
     with connected_for(run, bench, emit) as (analyzer, stimulus, chuck):
-        if not facts["forced"]:
+        if not forced:
             require_same_analyzer(bench, analyzer.identity, latest)
+        if chuck and (fresh or not run.has_touchdowns):
+            confirm_spacing("The wafer", tables.spacing, latest, analyzer, operator)
+        run.note(forced=forced)
+        if fresh:
+            run.add_calibration(fresh)
+        run.discard(*again)
         drift = None
-        if rules and chuck:
+        if tables.drift and chuck:
             recalibrate = partial(_recalibrate, run, latest.method, bench, analyzer, stimulus, chuck, emit)
-            drift = DriftWatch(run, rules, bench, analyzer, chuck, recalibrate, emit)
+            drift = DriftWatch(run, tables.drift, bench, analyzer, chuck, recalibrate, emit)
         return MapSequencer(run, alignment, analyzer, chuck, drift, hook, operator, emit).run()
 
 

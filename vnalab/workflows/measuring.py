@@ -7,7 +7,7 @@ from pathlib import Path
 
 import skrf
 
-from vnalab.bench.instruments import is_simulated, same_instrument
+from vnalab.bench.instruments import Analyzer, is_simulated, same_instrument
 from vnalab.bench.limits import route
 from vnalab.bench.settings import XY, Bench, read_bench
 from vnalab.calibration.calibration import Calibration, apply_to_waves
@@ -93,10 +93,7 @@ def sweeping(
             emit(Notice("Measuring what is under the probes now. The chuck is not moved."))
         else:
             chuck = stack.enter_context(connected_chuck(settings, emit))
-            if spacing is not None and calibration.provenance.get("spacings", []) not in ([], [spacing]):
-                text = f"The chuck is separated. '{device}' needs the probes {show(spacing, 'm')} apart."
-                if not is_simulated(analyzer) and operator.ask(Prompt(text, False)).action != "proceed":
-                    raise Stopped("Stopped by the operator.")
+            confirm_spacing(f"'{device}'", spacing, calibration, analyzer, operator)
             chuck.touch_down(*destination, f"device '{device}'")
 
         def sweep() -> tuple[Waves, skrf.Network]:
@@ -108,6 +105,21 @@ def sweeping(
             return waves, corrected
 
         yield sweep
+
+
+def confirm_spacing(
+    what: str, spacing: float | None, calibration: Calibration, analyzer: Analyzer, operator: Operator
+) -> None:
+    """Unless the calibration has left the probes at this spacing. The simulator has hands of its own."""
+    if (
+        spacing is None
+        or calibration.provenance.get("spacings", []) in ([], [spacing])
+        or is_simulated(analyzer)
+    ):
+        return
+    text = f"The chuck is separated. {what} needs the probes {show(spacing, 'm')} apart."
+    if operator.ask(Prompt(text, False)).action != "proceed":
+        raise Stopped("Stopped by the operator.")
 
 
 def bench_for(bench: Bench, calibration: Calibration, force: bool, emit: Listener) -> Bench:

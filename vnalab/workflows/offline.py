@@ -6,7 +6,7 @@ from typing import Any
 
 import skrf
 
-from vnalab.calibration.calibration import CORRECTED_MARK, Calibration, read_calibration
+from vnalab.calibration.calibration import CORRECTED_MARK, Calibration, corrected_with, read_calibration
 from vnalab.calibration.comparison import Comparison, compare_calibrations
 from vnalab.errors import InputError, located
 from vnalab.files import Folder, PathLike, decode, read_bytes, same_file, write_atomically
@@ -93,7 +93,11 @@ def apply_to_files(
 
 
 def is_corrected(path: PathLike) -> bool:
-    return CORRECTED_MARK in decode(read_bytes(Path(path))[:4096])
+    return CORRECTED_MARK in _header(path)
+
+
+def _header(path: PathLike) -> str:
+    return decode(read_bytes(Path(path))[:4096])
 
 
 def corrected_file(
@@ -106,6 +110,8 @@ def corrected_file(
     """A Touchstone file, corrected now unless its header says that vnalab has done so."""
     data = read_touchstone(Path(path))
     if is_corrected(path):
+        if corrected_with(calibration) not in _header(path):
+            raise InputError(f"{path} was corrected by another calibration. Give that one, or the raw file.")
         return (
             data
             if port is None or data.nports == 1

@@ -90,31 +90,45 @@ class Lesson:
         site = self.describe()
         if not site and not self._placed:
             raise InputError("Nothing has been taught yet. Mark the contact height or a structure first.")
-        marks = list(self._alignment.values())
-        if 0 < sum("contact_height" in mark for mark in marks) < len(marks):
-            raise InputError(
-                "Only some dies have a contact height. On each, mark the contact first and then the die."
-            )
-        if self._wafer is not None and (len(marks) > 1 or self._wafer.tables.alignment):
-            # An older alignment would overrule what has just been taught.
-            update_table(Path(self._wafer.origin), (), {"alignment": marks if len(marks) > 1 else []})
+        aligned = self._save_alignment(site)
         if site:
             update_table(self._bench_file, ("sites", self.teacher.site), site)
         for name, position in self._placed.items():
             group = "devices" if name in read_kit(self._kit()).devices else "standards"
             update_table(self._kit(), (group, name), {"position": in_millimetres(position)})
         return [
-            *(
-                [f"{self._wafer.origin}: alignment of {len(marks)} dies"]
-                if self._wafer and len(marks) > 1
-                else []
-            ),
+            *aligned,
             *(
                 f"{self._bench_file}: sites.{self.teacher.site}.{key} = {value}"
                 for key, value in site.items()
             ),
             *(f"{self._kit_file}: {name} at {in_millimetres(point)}" for name, point in self._placed.items()),
         ]
+
+    def _save_alignment(self, site: dict[str, Any]) -> list[str]:
+        """An older alignment would overrule what has just been taught, so it is replaced or removed."""
+        if self._wafer is None:
+            return []
+        path, marks = Path(self._wafer.origin), list(self._alignment.values())
+        older = read_wafer(path).tables.alignment
+        heights = sum("contact_height" in mark for mark in marks)
+        if 0 < heights < len(marks):
+            raise InputError(
+                "Only some dies have a contact height. On each, mark the contact first and then the die."
+            )
+        if heights < (needed := min(3, sum(mark.contact_height is not None for mark in older))):
+            raise InputError(
+                f"{path} holds the wafer's tilt, which would be lost. Mark the contact on {needed} dies, "
+                "or remove the alignment from that file."
+            )
+        if len(marks) > 1:
+            height = {"aligned_height": site["contact_height"]} if heights else {}
+            update_table(path, (), {"alignment": marks} | height)
+            return [f"{path}: alignment of {len(marks)} dies"]
+        if older:
+            update_table(path, (), {"alignment": []})
+            return [f"{path}: its older alignment is removed"]
+        return []
 
     def _kit(self) -> Path:
         if self._kit_file is None:

@@ -102,6 +102,7 @@ def test_a_map_with_a_reload_a_stop_a_pause_and_a_die_measured_again(start_bench
     expect(page.locator("#page-map .charts")).to_contain_text("Die (0, 0) device")
     before = bench.physics.touchdowns
     click(page, "Measure 1 chosen again")
+    press_pedal(page, "Yes, start")
     wait_until(lambda: bench.physics.touchdowns == before + 3)
     expect(page.locator("#doing")).to_have_text("Idle")
     rows = vnalab.export(only_run(bench, "map"), run_folder(bench, "out")).read_text().splitlines()[1:]

@@ -6,6 +6,8 @@ import pytest
 
 import vnalab
 from tests.helpers import calibrate, device_error, edit, run_folder, start_command, wait_until
+from vnalab.workflows.connecting import holding
+from vnalab.workflows.offline import corrected_file
 
 
 class Hands:
@@ -144,3 +146,22 @@ def test_sim_serves_until_it_is_terminated(tmp_path):
         process.terminate()
     assert calibration.verdict == "pass"
     assert "Probe damage: none" in process.communicate(timeout=30)[0]
+
+
+def test_a_redo_that_cannot_connect_leaves_the_run_finished(bench):
+    calibrate(bench, "lrm")
+    with holding(bench.resource), pytest.raises(vnalab.InstrumentError, match="in use"):
+        vnalab.resume(run_folder(bench), redo="match")
+    assert vnalab.load_calibration(run_folder(bench)).verdict == "pass"
+
+
+def test_a_file_that_another_calibration_corrected_is_not_taken_for_this_one_s(bench):
+    first, second, out = (
+        calibrate(bench, "lrm"),
+        calibrate(bench, "lrrm", "second"),
+        run_folder(bench, "a.s2p"),
+    )
+    vnalab.measure(bench.bench_file, first, kit=bench.kit_file, device="thru", out=out)
+    assert corrected_file(first, out).nports == 2
+    with pytest.raises(vnalab.InputError, match="another calibration"):
+        corrected_file(second, out)

@@ -3,6 +3,7 @@ import random
 import sys
 import time
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pyarrow.parquet
@@ -10,7 +11,10 @@ import pytest
 
 import vnalab
 from tests.helpers import calibrate, edit, run_folder, start_command, wait_until
+from vnalab.bench.settings import read_bench
+from vnalab.editing import in_millimetres, update_table
 from vnalab.rf.touchstone import read_touchstone
+from vnalab.runs.map_run import MapRun
 from vnalab.runs.store import holding_run
 from vnalab.simulators.physics import Mishap
 from vnalab.wafers.die_maps import read_die_map
@@ -159,6 +163,17 @@ def test_alignment_from_three_dies_finds_offset_rotation_and_tilt(ready):
         lesson.save()
     vnalab.map_wafer(*arguments(bench))
     assert_complete_and_right(bench, 21, 0.05)
+    with teaching(bench.bench_file, "unused", wafer=bench.wafer_file) as lesson:
+        lesson.carry_out("go", "0,0")
+        lesson.mark("0,0")
+        with pytest.raises(vnalab.InputError, match="tilt, which would be lost"):
+            lesson.save()
+    thicker = read_bench(bench.bench_file).site("wafer").contact_height - 30e-6
+    before = bench.bench_file.read_bytes()
+    update_table(bench.bench_file, ("sites", "wafer"), {"contact_height": in_millimetres(thicker)})
+    with pytest.raises(vnalab.InputError, match="do not belong to the contact height"):
+        vnalab.resume(run_folder(bench), redo="0,0")
+    bench.bench_file.write_bytes(before)
     edit(bench.wafer_file, "die = [0, 2]", "die = [0, 1]")
     with pytest.raises(vnalab.InputError, match="from where the map puts them"):
         vnalab.dry_run_map(*arguments(bench)[:3])
@@ -300,3 +315,82 @@ def test_a_truncated_or_newer_run_is_left_untouched(ready, cli, damage):
     database.write_bytes(content)
     assert ("damaged" if damage == "cut" else "Upgrade") in cli("resume", run_folder(bench, "cal"), status=2)
     assert database.read_bytes() == content
+
+
+class Refusing:
+    def __init__(self):
+        self.asked = []
+
+    def ask(self, prompt):
+        self.asked.append(prompt.text)
+        return vnalab.Answer("stop")
+
+
+def test_a_new_calibration_does_not_vouch_for_the_dies_of_the_old_one(ready):
+    bench = ready()
+
+    class BumpThenStop:
+        def after(self, target):
+            bench.physics.ports[0].extra_delay = 1e-12
+            if target.number == 5:
+                raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        vnalab.map_wafer(*arguments(bench), hook=BumpThenStop())
+    idle = SimpleNamespace(after=lambda target: None)
+    vnalab.resume(run_folder(bench), calibration=calibrate(bench, "lrm", "new"), hook=idle)
+    assert {row["calibration"] for row in assert_complete_and_right(bench)} == {"2"}
+
+
+def test_a_monitor_that_the_calibration_never_saw_is_held_to_its_definition(ready):
+    bench = ready("srm-half")
+    bench.physics.ports[0].extra_delay = 1e-12
+    with pytest.raises(vnalab.Stopped, match="from its definition"):
+        vnalab.map_wafer(*arguments(bench))
+    vnalab.resume(run_folder(bench), calibration=calibrate(bench, "srm-half", "new"))
+    assert_complete_and_right(bench)
+
+
+def test_resume_asks_about_the_wafer_if_that_was_never_answered_or_the_map_is_over(ready):
+    bench, operator = ready(), Refusing()
+    before = bench.physics.touchdowns
+    with pytest.raises(vnalab.Stopped):
+        vnalab.map_wafer(*arguments(bench), operator=operator)
+    with pytest.raises(vnalab.Stopped):
+        vnalab.resume(run_folder(bench), operator=operator)
+    assert bench.physics.touchdowns == before
+    vnalab.resume(run_folder(bench))
+    with pytest.raises(vnalab.Stopped):
+        vnalab.resume(run_folder(bench), redo="0,0", operator=operator)
+    assert_complete_and_right(bench)
+
+
+def test_a_refused_resume_changes_nothing(ready):
+    bench = ready()
+    vnalab.map_wafer(*arguments(bench))
+    own = vnalab.load_calibration(run_folder(bench, "cal"))
+    foreign = replace(own, provenance=own.provenance | {"analyzer": "Other,VNA,1,1"})
+    with pytest.raises(vnalab.InputError, match="Other,VNA"):
+        vnalab.resume(run_folder(bench), redo="0,0", calibration=foreign)
+    assert_complete_and_right(bench)
+    assert vnalab.resume(run_folder(bench), redo="0,0").done == 9
+    edit(bench.wafer_file, 'notch = "down"', 'notch = "down')
+    with pytest.raises(vnalab.InputError, match=r"wafer\.toml"):
+        vnalab.resume(run_folder(bench), redo="0,0")
+
+
+def test_a_map_asks_for_its_probe_spacing(ready, monkeypatch):
+    bench = ready("srm-half")
+    monkeypatch.setattr("vnalab.workflows.measuring.is_simulated", lambda analyzer: False)
+    before = bench.physics.touchdowns
+    with pytest.raises(vnalab.Stopped, match="needs the probes"):
+        vnalab.map_wafer(*arguments(bench))
+    assert bench.physics.touchdowns == before
+
+
+def test_an_export_leaves_no_file_for_a_die_that_has_no_result_now(ready):
+    bench = ready()
+    vnalab.map_wafer(*arguments(bench))
+    exported(bench)
+    MapRun.open(run_folder(bench)).discard("0")
+    assert len(exported(bench)) == len(list(run_folder(bench, "out").glob("devices/*"))) == 8

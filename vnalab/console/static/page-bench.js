@@ -1,5 +1,5 @@
 import { badge, element, statusLine } from "./dom.js";
-import { idle, start, state } from "./server.js";
+import { idle, start, state, turnTo } from "./server.js";
 import { Pedal, button, card, div, field, fill, hint } from "./widgets.js";
 
 const LABELS = { start: "Start", stop: "Stop", points: "Points", if_bandwidth: "IF bandwidth", power: "Power", averages: "Averages" };
@@ -50,7 +50,7 @@ export function benchPage(root) {
       note.textContent = segmented ? "A segmented sweep is changed in the bench file." : "A new sweep needs a new calibration.";
       const all = Object.values(checks).flat();
       if (!idle()) pedal.set("Working…");
-      else if (all.length && all.every((check) => check.outcome !== "fault")) pedal.set("Next: calibrate", () => (location.hash = "calibrate"));
+      else if (all.length && all.every((check) => check.outcome !== "fault")) pedal.set("Next: calibrate", () => turnTo("calibrate"));
       else pedal.set("Connect and check", () => start("connect"));
     },
   };

@@ -1,6 +1,6 @@
 import { badge, element, statusLine } from "./dom.js";
 import { drawStandard, drawSubstrate } from "./drawings.js";
-import { idle, reply, start, state, watchBlocks } from "./server.js";
+import { idle, reply, start, state, turnTo, watchBlocks } from "./server.js";
 import { Pedal, button, card, choices, div, fill, hint, link, tick } from "./widgets.js";
 
 function methodChooser(onLeave) {
@@ -109,7 +109,7 @@ export function calibratePage(root) {
     const label = prompt?.retry ? "Measure it again" : prompt?.standard ? `Measure ${next?.role ?? prompt.standard}` : "Finish and save";
     if (!ours) pedal.set("Working…");
     else if (pedal.followActivity(label, takePoorly));
-    else if (run.finished) pedal.set("Next: live sweep", () => (location.hash = "live"));
+    else if (run.finished) pedal.set("Next: live sweep", () => turnTo("live"));
     else pedal.set("Go on", () => start("resume_calibration"));
     refresh[solved ? "result" : "trace"]();
   }

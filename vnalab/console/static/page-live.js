@@ -15,7 +15,7 @@ export function livePage(root) {
       choices(dummy, [["", "By the device's spacing"], ...(state.chosen?.dummies ?? []).map((name) => [name]), ["none"]]);
       crosstalk.hidden = !state.chosen?.dummies.length;
       device.disabled = dummy.disabled = !idle();
-      save.hidden = !state.panels.live;
+      save.hidden = !state.has_sweep;
       const sweeping = state.activity === "live" && !state.prompt && !state.stopping;
       const resting = state.chosen ? `Corrected with ${state.chosen.run}.` : "Calibrate first, or open a calibration under Runs.";
       words.textContent = (ours && state.prompt?.text) || (sweeping ? `Sweeping. ${resting}` : resting);

@@ -7,7 +7,7 @@ import { Pedal, button, choices, div, field, hint, link, tick } from "./widgets.
 const CLICK_A_DIE = "Click a die for its traces. Ctrl-click chooses more.";
 
 export function mapPage(root) {
-  let view = null, epoch = null, rows = 0, fetching = false, previewed = false;
+  let view = null, shown = null, epoch = null, rows = 0, fetching = false, previewed = false;
   const [picture, charts, about, title] = [div("picture"), div("charts"), hint(CLICK_A_DIE), element("h3")];
   const quantity = element("select", { onchange: () => (quantity.blur(), view.show(view.geometry.quantities[quantity.value] ?? null)) });
   const [pedal, words, progress, report] = [new Pedal(), element("p", { className: "instruction" }), element("progress"), link("Report", "")];
@@ -25,6 +25,11 @@ export function mapPage(root) {
     if (!event.ctrlKey && !event.metaKey && !event.shiftKey) view.picked.clear();
     if (!view.picked.delete(die)) view.picked.add(die);
     view.redraw();
+    await show(die);
+  }
+
+  async function show(die) {
+    shown = die;
     about.textContent = view.describe(die).replaceAll("\n", " · ");
     update();
     showBlocks(charts, view.binOf(die) ? await get(`/api/map/die/${die}`) : []);
@@ -32,7 +37,7 @@ export function mapPage(root) {
 
   const refreshGeometry = watchPanel("wafer", (geometry) => {
     view = new WaferView(geometry, pick);
-    [epoch, about.textContent] = [null, CLICK_A_DIE];
+    [epoch, shown, about.textContent] = [null, null, CLICK_A_DIE];
     picture.replaceChildren(view.node);
     showBlocks(charts, []);
     choices(quantity, [["bins", "Bins"], ...geometry.quantities.map((item, index) => [String(index), item.title])]);
@@ -50,6 +55,8 @@ export function mapPage(root) {
       if (!first) into.results.clear();
       into.add(fresh);
       if (into === view) [epoch, rows] = [wanted, first + fresh.length];
+      // That die may have been measured again.
+      if (!first && shown !== null && into === view) await show(shown);
     } finally {
       fetching = false;
     }

@@ -35,6 +35,11 @@ function order(path, args) {
 
 export const start = (activity, args = {}) => order(`/api/start/${activity}`, args);
 export const reply = (args) => order("/api/reply", args);
+// The next page's large button may move the chuck, so the second half of a double tap must not reach it.
+export function turnTo(page) {
+  lastOrder = performance.now();
+  location.hash = page;
+}
 export const idle = () => state.activity === null;
 
 // For what moves nothing, and is asked for by the page itself.
