@@ -27,11 +27,11 @@ def worn_load() -> None:
 
 def crosstalk() -> None:
     print(
-        f"Crosstalk (Wang): an attenuator with 3 fF between the probes; error of |S21|, the worst of {RUNS} benches"
+        f"Crosstalk (Wang): a 23 dB attenuator with 2 fF between the probes; error of |S21|, the worst of {RUNS} benches"
     )
     errors: dict[str, list] = {"lrrm": [], "crosstalk": []}
     for seed in range(RUNS):
-        bench, waves = DirectBench(FREQUENCY, seed=seed, coupling=3e-15), {}
+        bench, waves = DirectBench(FREQUENCY, seed=seed, coupling=2e-15), {}
         device, truth = bench.touch("attenuator"), decibels(bench.truth("attenuator")[:, 1, 0])
         for method, dummy in (("lrrm", "none"), ("crosstalk", "dummy")):
             result = bench.corrected(bench.job(method, waves).solve(), device, dummy)

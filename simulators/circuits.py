@@ -112,7 +112,7 @@ def stepped_line(frequency: Array) -> Array:
 def attenuator(frequency: Array) -> Array:
     """A mismatched T of thin-film resistors, like the device of the crosstalk paper."""
     feed, arm = LINE.chain(frequency, 50e-6), series(50 + 2j * np.pi * frequency * 4e-12)
-    return scattering(feed, arm, shunt(1 / 20), arm, feed)
+    return scattering(feed, arm, shunt(1 / 8), arm, feed)
 
 
 def amplifier(frequency: Array) -> Array:
