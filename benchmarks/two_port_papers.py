@@ -27,7 +27,8 @@ def worn_load() -> None:
 
 def crosstalk() -> None:
     print(
-        f"Crosstalk (Wang): a 23 dB attenuator with 2 fF between the probes; error of |S21|, the worst of {RUNS} benches"
+        "Crosstalk (Wang): a 23 dB attenuator with 2 fF between the probes; error of |S21|, the worst of "
+        f"{RUNS} benches"
     )
     errors: dict[str, list] = {"lrrm": [], "crosstalk": []}
     for seed in range(RUNS):

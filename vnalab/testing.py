@@ -1,4 +1,4 @@
-"""The pytest plug-in: a simulated bench for users' own headless tests. See docs/plugins.md."""
+"""The pytest plug-in: a simulated bench for users' own headless tests. See docs/simulator.md."""
 
 from collections.abc import Iterator
 from typing import TYPE_CHECKING

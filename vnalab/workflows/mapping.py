@@ -44,8 +44,9 @@ def dry_run_map(
     """The map and its duration, with every target checked against the limits. No instrument is touched."""
     usable, plan = usable_calibration(calibration, force), read_wafer(wafer)
     settings, layout = bench_for(read_bench(bench), usable, force, ignore), lay_out(plan)
-    _check(settings, plan, layout, _monitor_kit(plan), usable)
-    return describe_map(settings, layout)
+    kit = _monitor_kit(plan)
+    _check(settings, plan, layout, kit, usable)
+    return [*describe_map(settings, layout), *_needs_for_an_operator(settings, plan, kit, usable)]
 
 
 def map_wafer(
@@ -91,6 +92,8 @@ def map_on(
         run = MapRun.create(
             out, bench, wafer, layout, kit, calibration, hooked=hook is not None, forced=force
         )
+        for warning in _needs_for_an_operator(bench, wafer, kit, calibration):
+            emit(Notice(warning))
         _confirm_wafer(run, bench, operator, emit)
         return _carry_out(run, alignment, hook, operator, emit)
 
@@ -160,6 +163,22 @@ def describe_map(bench: Bench, layout: Layout) -> list[str]:
         f"{len(layout.route)} of {len(layout.cells)} dies, {len(layout)} touchdowns, "
         f"{millimetres(length_of(points))} of travel.",
         f"Sweeps and moves take about {timedelta(seconds=round(seconds))}, without retries and drift checks.",
+    ]
+
+
+def _needs_for_an_operator(
+    bench: Bench, wafer: WaferFile, kit: Kit | None, calibration: Calibration
+) -> list[str]:
+    """Better said in the evening than found in the morning."""
+    rules = wafer.tables.drift
+    if rules is None or kit is None or rules.action != "recalibrate":
+        return []
+    placements, spacing = prepare(bench, kit, calibration.method)[1], kit.structure(rules.monitor).spacing
+    if not any(item.turned or (spacing and item.spacing not in (None, spacing)) for item in placements):
+        return []
+    return [
+        f"Warning: past the drift limit this run will stop, because {calibration.method} needs an operator to "
+        "move a probe or the substrate. To run unattended, calibrate with standards at the monitor's spacing."
     ]
 
 

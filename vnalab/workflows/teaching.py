@@ -1,5 +1,6 @@
 """A teaching session: jogging under the safety rules, and writing what was taught into the user's files."""
 
+import json
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -99,10 +100,13 @@ class Lesson:
         return [
             *aligned,
             *(
-                f"{self._bench_file}: sites.{self.teacher.site}.{key} = {value}"
+                f"{self._bench_file}: sites.{self.teacher.site}.{key} = {json.dumps(value)}"
                 for key, value in site.items()
             ),
-            *(f"{self._kit_file}: {name} at {in_millimetres(point)}" for name, point in self._placed.items()),
+            *(
+                f"{self._kit_file}: {name} at {json.dumps(in_millimetres(point))}"
+                for name, point in self._placed.items()
+            ),
         ]
 
     def _save_alignment(self, site: dict[str, Any]) -> list[str]:

@@ -379,6 +379,11 @@ def test_a_refused_resume_changes_nothing(ready):
         vnalab.resume(run_folder(bench), redo="0,0")
 
 
+@pytest.mark.parametrize(("method", "warned"), [("lrm", False), ("srm-half", True)])
+def test_a_dry_run_warns_if_recalibrating_would_need_an_operator(ready, method, warned):
+    assert ("needs an operator" in vnalab.dry_run_map(*arguments(ready(method))[:3])[-1]) == warned
+
+
 def test_a_map_asks_for_its_probe_spacing(ready, monkeypatch):
     bench = ready("srm-half")
     monkeypatch.setattr("vnalab.workflows.measuring.is_simulated", lambda analyzer: False)
