@@ -92,14 +92,14 @@ def map_on(
         run = MapRun.create(
             out, bench, wafer, layout, kit, calibration, hooked=hook is not None, forced=force
         )
-        for warning in _needs_for_an_operator(bench, wafer, kit, calibration):
-            emit(Notice(warning))
-        _confirm_wafer(run, bench, operator, emit)
+        _confirm_wafer(run, bench, operator, emit, _needs_for_an_operator(bench, wafer, kit, calibration))
         return _carry_out(run, alignment, hook, operator, emit)
 
 
-def _confirm_wafer(run: MapRun, bench: Bench, operator: Operator, emit: Listener) -> None:
-    emit(Notice("\n".join(describe_map(bench, run.layout))))
+def _confirm_wafer(
+    run: MapRun, bench: Bench, operator: Operator, emit: Listener, warnings: Sequence[str] = ()
+) -> None:
+    emit(Notice("\n".join([*describe_map(bench, run.layout), *warnings])))
     question = Prompt("Does the wafer lie on the chuck as shown? Then the chuck will move.", True)
     if operator.ask(question).action != "proceed":
         raise Stopped("Stopped before anything moved.")
