@@ -9,6 +9,7 @@ import uuid
 from collections.abc import Mapping
 from contextlib import suppress
 from difflib import get_close_matches
+from itertools import count
 from pathlib import Path
 
 from vnalab.errors import InputError, located
@@ -103,6 +104,12 @@ def write_atomically(path: Path, content: bytes | str) -> None:
     finally:
         with suppress(OSError, ValueError):
             scratch.unlink()
+
+
+def unused_path(folder: Path, name: str) -> Path:
+    """`name` in the folder, or else the first of name-2, name-3 and so on that is free."""
+    candidates = (folder / (name if number == 1 else f"{name}-{number}") for number in count(1))
+    return next(path for path in candidates if not path.exists())
 
 
 def require_writable(path: Path) -> None:

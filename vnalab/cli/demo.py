@@ -1,7 +1,6 @@
 """The main job on a simulated bench, through the real drivers."""
 
 import csv
-from itertools import count
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +8,7 @@ import numpy as np
 import vnalab
 from vnalab.calibration.calibration import Calibration
 from vnalab.cli.display import say, show_calibration, show_event
+from vnalab.files import unused_path
 from vnalab.rf.touchstone import network, read_touchstone, write_touchstone
 from vnalab.simulators.bench import SimulatedBench
 from vnalab.solvers.methods import method_named
@@ -37,7 +37,7 @@ def run_demo(out: Path, method: str, noise: bool, seed: int) -> Calibration:
             f"Calibrating a simulated bench by {chosen.name}, {'with' if noise else 'without'} noise\n",
             "bold",
         )
-        run = _new_folder(out, "calibration")
+        run = unused_path(out, "calibration")
         calibration = vnalab.calibrate(
             bench.bench_file, bench.kit_file, chosen.name, run, on_event=show_event
         )
@@ -52,7 +52,7 @@ def run_demo(out: Path, method: str, noise: bool, seed: int) -> Calibration:
 
 def _map_wafer(bench: SimulatedBench, calibration: Calibration, out: Path) -> None:
     say("\nMeasuring a wafer\n", "bold")
-    run = _new_folder(out, "map")
+    run = unused_path(out, "map")
     vnalab.map_wafer(bench.bench_file, calibration, bench.wafer_file, run, force=True, on_event=show_event)
     table, errors = vnalab.export(run, out / "wafer"), []
     for row in csv.DictReader(table.read_text(encoding="utf-8").splitlines()):
@@ -61,10 +61,6 @@ def _map_wafer(bench: SimulatedBench, calibration: Calibration, out: Path) -> No
     say(f"{table}: {len(errors)} dies, with a Touchstone file for each")
     say(f"  error against the simulator's truth: largest |dS| {max(errors):.1e}")
     say(f"{vnalab.report(run, out / 'report.html')}: open it in a browser")
-
-
-def _new_folder(out: Path, name: str) -> Path:
-    return next(path for n in count(1) if not (path := out / f"{name}{f'-{n}' if n > 1 else ''}").exists())
 
 
 def _measure_device(bench: SimulatedBench, calibration: Calibration, path: Path, description: str) -> None:

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import datetime
-from itertools import count
 from pathlib import Path
 
 import skrf
@@ -13,6 +12,7 @@ from vnalab.calibration.calibration import Calibration
 from vnalab.console import views
 from vnalab.console.session import Session
 from vnalab.errors import InputError
+from vnalab.files import unused_path
 from vnalab.kits.kit import read_kit
 from vnalab.sequencer.operator import Answer, Prompt
 
@@ -52,10 +52,7 @@ class Desk:
         self.session.update(has_sweep=False)
 
     def new_run(self, kind: str) -> Path:
-        stem = f"{datetime.now():%Y%m%d-%H%M%S}-{kind}"
-        return next(
-            path for n in count(1) if not (path := self.files.runs / (stem + f"-{n}" * (n > 1))).exists()
-        )
+        return unused_path(self.files.runs, f"{datetime.now():%Y%m%d-%H%M%S}-{kind}")
 
     def run_named(self, name: str) -> Path:
         if (path := views.run_folders(self.files.runs).get(name)) is None:

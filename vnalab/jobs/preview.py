@@ -39,37 +39,36 @@ def first_look(
     recipe: Recipe, waves: Mapping[str, Waves], name: str, in_air: Waves | None
 ) -> tuple[Complex, str]:
     """A standard's S-parameters with as much of the cables taken out as can be so far; and how that was done."""
-    readings, raw = readings_of(recipe, waves), as_matrix(waves[name])
+    readings = readings_of(recipe, waves)
     with np.errstate(all="ignore"):
-        maps = (
-            [] if recipe.method.multiport else [_provisional_map(recipe, readings, port) for port in (1, 2)]
-        )
-        if maps and maps[0] and maps[1]:
-            s = one_port_boxes(maps[0], maps[1]).correct(waves[name])
-            # Only the product of the two transmissions is known yet.
-            s[:, 1, 0] = s[:, 0, 1] = np.sqrt(np.abs(s[:, 1, 0] * s[:, 0, 1]))
-            return s, "roughly corrected"
-    references = [] if in_air is None else [(diagonal(as_matrix(in_air)), "relative to the lifted probes")]
-    for role in (
-        role
-        for role in recipe.roles
-        if role.name in readings.waves and recipe.standards[role.name].port is None
-    ):
+        if not recipe.method.multiport:
+            first, second = (_provisional_map(recipe, readings, port) for port in (1, 2))
+            if first and second:
+                s = one_port_boxes(first, second).correct(waves[name])
+                # Only the product of the two transmissions is known yet.
+                s[:, 1, 0] = s[:, 0, 1] = np.sqrt(np.abs(s[:, 1, 0] * s[:, 0, 1]))
+                return s, "roughly corrected"
+        raw = as_matrix(waves[name])
+        if (reference := _full_reflection(recipe, readings, in_air)) is None:
+            return raw, "raw"
+        tracking, words = reference
+        sizes = np.sqrt(np.abs(tracking))
+        scale = np.where(np.eye(readings.size), tracking[:, :, None], sizes[:, :, None] * sizes[:, None, :])
+        return raw / scale, words
+
+
+def _full_reflection(recipe: Recipe, readings: Readings, in_air: Waves | None) -> tuple[Complex, str] | None:
+    """What each port reads for a reflection of 1, and where that comes from."""
+    if in_air is not None:
+        return diagonal(as_matrix(in_air)), "relative to the lifted probes"
+    for role in recipe.roles:
+        if role.name not in readings.waves or recipe.standards[role.name].port is not None:
+            continue
         if (rough := rough_response(readings, role)) is not None and np.abs(diagonal(rough)).min() > 0.7:
-            references.append(
-                (
-                    diagonal(as_matrix(readings.waves[role.name])) / diagonal(rough),
-                    f"relative to the {role.name}",
-                )
-            )
-    if not references:
-        return raw, "raw"
-    tracking, words = references[0]
-    sizes = np.sqrt(np.abs(tracking))
-    with np.errstate(all="ignore"):
-        return raw / np.where(
-            np.eye(readings.size), tracking[:, :, None], sizes[:, :, None] * sizes[:, None, :]
-        ), words
+            return diagonal(as_matrix(readings.waves[role.name])) / diagonal(
+                rough
+            ), f"relative to the {role.name}"
+    return None
 
 
 def _provisional_map(recipe: Recipe, readings: Readings, port: int) -> Mobius | None:

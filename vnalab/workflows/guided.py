@@ -38,18 +38,11 @@ def calibrate(
     on_event: Listener | None = None,
 ) -> Calibration:
     """Run a guided calibration into the folder `out`. Without an operator, routine prompts are answered."""
-    return calibrate_on(
-        _station(read_bench(bench), manual), read_kit(kit), method, out, operator, on_event or ignore
-    )
-
-
-def calibrate_on(
-    bench: Bench, kit: Kit, method: str, out: PathLike, operator: Operator | None, emit: Listener
-) -> Calibration:
-    recipe, placements = prepare(bench, kit, method)
+    settings, standards = _station(read_bench(bench), manual), read_kit(kit)
+    recipe, placements = prepare(settings, standards, method)
     with holding_run(out):
-        run = CalibrationRun.begin(out, bench, kit, {"method": recipe.method.name}, [])
-        return _carry_out(run, recipe, placements, bench, operator, emit)
+        run = CalibrationRun.begin(out, settings, standards, {"method": recipe.method.name}, [])
+        return _carry_out(run, recipe, placements, settings, operator, on_event or ignore)
 
 
 def resume_calibration(

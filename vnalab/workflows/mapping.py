@@ -4,7 +4,6 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from datetime import timedelta
 from functools import partial
-from itertools import count
 from pathlib import Path
 
 from vnalab.bench.chuck import Chuck
@@ -13,7 +12,7 @@ from vnalab.bench.limits import millimetres, route
 from vnalab.bench.settings import Bench, read_bench
 from vnalab.calibration.calibration import Calibration
 from vnalab.errors import InputError, InstrumentError, Stopped, located
-from vnalab.files import PathLike
+from vnalab.files import PathLike, unused_path
 from vnalab.kits.kit import Kit, read_kit
 from vnalab.quantities import show
 from vnalab.runs.calibration_run import CalibrationRun
@@ -30,7 +29,7 @@ from vnalab.wafers.alignment import Alignment, align, check_reach
 from vnalab.wafers.evaluation import check_plan
 from vnalab.wafers.layout import Layout, lay_out, parse_cell
 from vnalab.wafers.picture import draw
-from vnalab.wafers.plan import WaferFile, read_wafer
+from vnalab.wafers.plan import DriftRules, WaferFile, read_wafer
 from vnalab.wafers.route import length_of
 from vnalab.workflows.connecting import connected_for, current_bench
 from vnalab.workflows.guided import prepare
@@ -44,9 +43,8 @@ def dry_run_map(
     """The map and its duration, with every target checked against the limits. No instrument is touched."""
     usable, plan = usable_calibration(calibration, force), read_wafer(wafer)
     settings, layout = bench_for(read_bench(bench), usable, force, ignore), lay_out(plan)
-    kit = _monitor_kit(plan)
-    _check(settings, plan, layout, kit, usable)
-    return [*describe_map(settings, layout), *_needs_for_an_operator(settings, plan, kit, usable)]
+    _, warnings = _check(settings, plan, layout, _monitor_kit(plan), usable)
+    return [*describe_map(settings, layout), *warnings]
 
 
 def map_wafer(
@@ -61,38 +59,19 @@ def map_wafer(
     on_event: Listener | None = None,
 ) -> Tally:
     """Measure a wafer into the folder `out`. `hook` has `before(target)`, `after(target)` or both."""
-    usable = usable_calibration(calibration, force)
-    return map_on(
-        read_bench(bench),
-        usable,
-        read_wafer(wafer),
-        out,
-        hook,
-        force,
+    usable, operator, emit = (
+        usable_calibration(calibration, force),
         operator or Unattended(),
         on_event or ignore,
     )
-
-
-def map_on(
-    bench: Bench,
-    calibration: Calibration,
-    wafer: WaferFile,
-    out: PathLike,
-    hook: object,
-    force: bool,
-    operator: Operator,
-    emit: Listener,
-) -> Tally:
-    bench, layout, kit = bench_for(bench, calibration, force, emit), lay_out(wafer), _monitor_kit(wafer)
-    alignment = _check(bench, wafer, layout, kit, calibration)
+    settings, plan = read_bench(bench), read_wafer(wafer)
+    settings, layout, kit = bench_for(settings, usable, force, emit), lay_out(plan), _monitor_kit(plan)
+    alignment, warnings = _check(settings, plan, layout, kit, usable)
     if hook is not None:
         require_hook(hook)
     with holding_run(out):
-        run = MapRun.create(
-            out, bench, wafer, layout, kit, calibration, hooked=hook is not None, forced=force
-        )
-        _confirm_wafer(run, bench, operator, emit, _needs_for_an_operator(bench, wafer, kit, calibration))
+        run = MapRun.create(out, settings, plan, layout, kit, usable, hooked=hook is not None, forced=force)
+        _confirm_wafer(run, settings, operator, emit, warnings)
         return _carry_out(run, alignment, hook, operator, emit)
 
 
@@ -138,7 +117,7 @@ def resume_map(
                 "That calibration is for another sweep than the run's. Calibrate with the run's sweep."
             )
         settings = fitted
-    alignment = _check(
+    alignment, _ = _check(
         settings, _realigned(run), layout, run.kit() if run.wafer.tables.drift else None, latest
     )
     # After a finished map, another wafer may well lie on the chuck.
@@ -166,22 +145,6 @@ def describe_map(bench: Bench, layout: Layout) -> list[str]:
     ]
 
 
-def _needs_for_an_operator(
-    bench: Bench, wafer: WaferFile, kit: Kit | None, calibration: Calibration
-) -> list[str]:
-    """Better said in the evening than found in the morning."""
-    rules = wafer.tables.drift
-    if rules is None or kit is None or rules.action != "recalibrate":
-        return []
-    placements, spacing = prepare(bench, kit, calibration.method)[1], kit.structure(rules.monitor).spacing
-    if not any(item.turned or (spacing and item.spacing not in (None, spacing)) for item in placements):
-        return []
-    return [
-        f"Warning: past the drift limit this run will stop, because {calibration.method} needs an operator to "
-        "move a probe or the substrate. To run unattended, calibrate with standards at the monitor's spacing."
-    ]
-
-
 def _monitor_kit(wafer: WaferFile) -> Kit | None:
     with located(f"{wafer.origin}: drift.kit"):
         return None if wafer.tables.drift is None else read_kit(wafer.folder.path(wafer.tables.drift.kit))
@@ -198,8 +161,8 @@ def _realigned(run: MapRun) -> WaferFile:
 
 def _check(
     bench: Bench, wafer: WaferFile, layout: Layout, kit: Kit | None, calibration: Calibration
-) -> Alignment:
-    """Everything that can be refused without an instrument is refused here."""
+) -> tuple[Alignment, list[str]]:
+    """Everything that can be refused without an instrument is refused here. Also returns any warnings."""
     check_plan(wafer, calibration)
     tables = wafer.tables
     if bench.prober is None:
@@ -207,20 +170,32 @@ def _check(
             raise InputError(
                 f"{wafer.origin}: a manual station cannot return to a monitor standard. Remove [drift]."
             )
-        return Alignment(bench, tables.site)
+        return Alignment(bench, tables.site), []
     alignment = align(bench, wafer, layout)
     check_reach(alignment, layout)
-    if tables.drift and kit:
-        with located(f"{wafer.origin}: drift"):
-            route(bench, monitor_position(bench, kit, tables.drift.monitor)[1], "the monitor")
-            spacing = kit.structure(tables.drift.monitor).spacing
-            if spacing and tables.spacing and abs(spacing - tables.spacing) > 1e-6:
-                raise InputError(
-                    f"the monitor needs the probes {show(spacing, 'm')} apart, unlike the devices. Choose another."
-                )
-            if tables.drift.action == "recalibrate":
-                prepare(bench, kit, calibration.method)
-    return alignment
+    if not (tables.drift and kit):
+        return alignment, []
+    with located(f"{wafer.origin}: drift"):
+        return alignment, _check_drift(bench, tables.drift, tables.spacing, kit, calibration.method)
+
+
+def _check_drift(
+    bench: Bench, rules: DriftRules, of_devices: float | None, kit: Kit, method: str
+) -> list[str]:
+    """Returns a warning if recalibrating needs an operator: better said in the evening than found in the morning."""
+    route(bench, monitor_position(bench, kit, rules.monitor)[1], "the monitor")
+    spacing = kit.structure(rules.monitor).spacing
+    if spacing and of_devices and abs(spacing - of_devices) > 1e-6:
+        raise InputError(
+            f"the monitor needs the probes {show(spacing, 'm')} apart, unlike the devices. Choose another."
+        )
+    placements = prepare(bench, kit, method)[1] if rules.action == "recalibrate" else []
+    if not any(item.turned or (spacing and item.spacing not in (None, spacing)) for item in placements):
+        return []
+    return [
+        f"Warning: past the drift limit this run will stop, because {method} needs an operator to "
+        "move a probe or the substrate. To run unattended, calibrate with standards at the monitor's spacing."
+    ]
 
 
 def _carry_out(
@@ -263,8 +238,7 @@ def _recalibrate(
     number: int,
 ) -> Calibration:
     """Into a run of its own, inside the map's. One that was cut short is stale by now, and is left alone."""
-    names = (f"calibration-{number}" + f"-{attempt}" * (attempt > 1) for attempt in count(1))
-    folder = next(parent.folder / name for name in names if not (parent.folder / name).exists())
+    folder = unused_path(parent.folder, f"calibration-{number}")
     kit, rules = parent.kit(), parent.wafer.tables.drift
     assert rules is not None
     kit.origin = parent.facts["kit"]
