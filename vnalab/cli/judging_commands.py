@@ -81,7 +81,7 @@ def verify(
     """Check a calibration on a known device, or its drift on one of its standards."""
     from vnalab.cli.terminal_operator import TerminalOperator
     from vnalab.spreadsheets import write_csv
-    from vnalab.workflows.offline import corrected_file
+    from vnalab.workflows.offline import at_port, corrected_file
     from vnalab.workflows.verifying import verify_structure
 
     calibration = vnalab.load_calibration(cal)
@@ -98,7 +98,7 @@ def verify(
         result = vnalab.measure(
             bench, calibration, kit=kit, device=device, dummy=dummy, operator=TerminalOperator(False)
         )
-        result = result if port is None else result.subnetwork([min(max(port, 1), result.nports) - 1])
+        result = at_port(result, port)
     else:
         result = corrected_file(calibration, measured or "", a_waves, port, dummy)
     if standard is not None:

@@ -100,6 +100,15 @@ def _header(path: PathLike) -> str:
     return decode(read_bytes(Path(path))[:4096])
 
 
+def at_port(device: skrf.Network, port: int | None) -> skrf.Network:
+    """One port's reflection, if a port is named and the corrected device has several."""
+    if port is None or device.nports == 1:
+        return device
+    if not 1 <= port <= device.nports:
+        raise InputError(f"--port: the device has no port {port}. Choose from 1 to {device.nports}.")
+    return device.subnetwork([port - 1])
+
+
 def corrected_file(
     calibration: Calibration,
     path: PathLike,
@@ -112,11 +121,7 @@ def corrected_file(
     if is_corrected(path):
         if corrected_with(calibration) not in _header(path):
             raise InputError(f"{path} was corrected by another calibration. Give that one, or the raw file.")
-        return (
-            data
-            if port is None or data.nports == 1
-            else data.subnetwork([min(max(port, 1), data.nports) - 1])
-        )
+        return at_port(data, port)
     incident = None if a_waves is None else read_touchstone(Path(a_waves))
     with located(path):
         return calibration.apply(data, a_waves=incident, port=port, dummy=dummy)

@@ -163,5 +163,7 @@ def test_a_file_that_another_calibration_corrected_is_not_taken_for_this_one_s(b
     )
     vnalab.measure(bench.bench_file, first, kit=bench.kit_file, device="thru", out=out)
     assert corrected_file(first, out).nports == 2
+    with pytest.raises(vnalab.InputError, match="no port 3"):
+        corrected_file(first, out, port=3)
     with pytest.raises(vnalab.InputError, match="another calibration"):
         corrected_file(second, out)
