@@ -63,6 +63,7 @@ class Model(Table):
     z0: Annotated[Resistance, Field(gt=0)] | None = None
     loss: Annotated[Loss, BeforeValidator(parse_loss)] | None = None
     loss_frequency: Annotated[Frequency, Field(gt=0)] | None = None
+    loss_delay: Annotated[Duration, Field(gt=0)] | None = None
     min_frequency: Frequency | None = None
     max_frequency: Frequency | None = None
     fit: tuple[str, ...] = ()
@@ -97,8 +98,9 @@ class Model(Table):
             raise ValueError("delay and length both give the offset. Keep one")
         if (self.length is None) != (self.eps_eff is None):
             raise ValueError("length and eps_eff go together. Give both, or a delay")
-        if self.loss_frequency is not None and (self.loss is None or self.loss.unit != "dB"):
-            raise ValueError('loss_frequency belongs to a loss in dB, such as loss = "0.04 dB"')
+        for key in ("loss_frequency", "loss_delay"):
+            if getattr(self, key) is not None and (self.loss is None or self.loss.unit != "dB"):
+                raise ValueError(f'{key} belongs to a loss in dB, such as loss = "0.04 dB"')
         return self
 
     @property
@@ -110,6 +112,13 @@ class Model(Table):
         if self.length is not None and self.eps_eff is not None:
             return float(self.length * np.sqrt(self.eps_eff) / SPEED_OF_LIGHT)
         return self.delay or 0.0
+
+    @property
+    def own_loss(self) -> Loss | None:
+        """Substrate makers print the loss of a longer line, whose delay is `loss_delay`."""
+        if self.loss is None or self.loss_delay is None:
+            return self.loss
+        return Loss(self.loss.value * abs(self.offset_delay) / self.loss_delay, "dB")
 
     @property
     def travel_time(self) -> float:
@@ -124,7 +133,7 @@ class Model(Table):
             voltage, current = self.termination(frequency)
             return np.asarray((voltage - z0 * current) / (voltage + z0 * current), complex)[..., None, None]
         propagation, impedance = offset_line(
-            frequency, self.offset_delay, self.z0 or z0, self.loss, self.loss_frequency
+            frequency, self.offset_delay, self.z0 or z0, self.own_loss, self.loss_frequency
         )
         one_way, step = np.exp(-propagation), (impedance - z0) / (impedance + z0)
         if self.type == "line":

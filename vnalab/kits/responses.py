@@ -85,6 +85,12 @@ class Response:
         return max(part.travel_time for part in self.parts)
 
     @property
+    def stated_delay(self) -> float:
+        """The same with its sign, where a model states it as a plain delay. A table may hold anything."""
+        part = self.parts[0]
+        return float(np.copysign(part.travel_time, part.offset_delay)) if isinstance(part, Model) else 0.0
+
+    @property
     def ports(self) -> int:
         """1 if it is a one-port response that stands at every port."""
         return len(self.parts) if len(self.parts) > 1 else self.parts[0].ports

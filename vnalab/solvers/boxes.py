@@ -45,6 +45,6 @@ def join_by_reciprocity(boxes: ErrorBoxes, readings: Readings, role: str) -> tup
     factor = np.sqrt(seen[..., 0, 1] / seen[..., 1, 0])
     s21 = factor * seen[..., 1, 0]
     estimate = readings.estimate(role)
-    evidence = Evidence(role, s21, -s21, readings.matrix(estimate)[..., 1, 0], estimate.travel_time)
+    evidence = Evidence(role, s21, -s21, readings.matrix(estimate)[..., 1, 0], estimate)
     negative, findings = choose_root(readings, [evidence])
     return joined(boxes, np.where(negative, -factor, factor)), findings

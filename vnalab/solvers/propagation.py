@@ -15,12 +15,15 @@ _INDEX_TOLERANCE = 0.3
 _TELLING_PHASE = np.radians(20)
 
 
-def follow_propagation(readings: Readings, z: Complex, lengths: Real) -> tuple[Mask, Complex]:
-    """Where `z`, which is [line, frequency], holds e^(+γ·length) instead of e^(−γ·length); and γ."""
+def follow_propagation(readings: Readings, z: Complex, lengths: Real, reversal: Real) -> tuple[Mask, Complex]:
+    """Where `z`, which is [line, frequency], holds e^(+γ·length) instead of e^(−γ·length); and γ.
+
+    Where `reversal` is 1 or −1, it is already known that it does or does not.
+    """
     assert readings.settings.eps_eff is not None, "a job checks its method's needs before it solves"
     frequency, logs = readings.frequency, np.log(np.abs(z)) + 1j * np.angle(z)
     if readings.trial:
-        return nearest_propagation(logs, lengths, readings.memory["(propagation)"])
+        return nearest_propagation(logs, lengths, readings.memory["(propagation)"], reversal)
     wavenumber = 2j * np.pi * frequency / SPEED_OF_LIGHT
     longest = np.abs(lengths).max()
     index = complex(np.sqrt(readings.settings.eps_eff))
@@ -33,7 +36,8 @@ def follow_propagation(readings: Readings, z: Complex, lengths: Real) -> tuple[M
         block = slice(start, stop)
         if not measured and stop > first_telling:
             index, measured = _search(logs[:, block], lengths, wavenumber[block], index.real), True
-        swapped[block], gamma[block] = nearest_propagation(logs[:, block], lengths, wavenumber[block] * index)
+        guess = wavenumber[block] * index
+        swapped[block], gamma[block] = nearest_propagation(logs[:, block], lengths, guess, reversal[block])
         indices = gamma[block] / wavenumber[block]
         # Near a degenerate point the two waves cannot be told apart, and the index would be a guess.
         sure = np.abs(z[:, block] - 1 / z[:, block]).max(axis=0) > 2 * np.sin(_TELLING_PHASE)
@@ -44,10 +48,10 @@ def follow_propagation(readings: Readings, z: Complex, lengths: Real) -> tuple[M
     return swapped, gamma
 
 
-def nearest_propagation(logs: Complex, lengths: Real, guess: Complex) -> tuple[Mask, Complex]:
+def nearest_propagation(logs: Complex, lengths: Real, guess: Complex, reversal: Real) -> tuple[Mask, Complex]:
     """The order and γ that lie nearest to a guess. γ is the slope of a straight line through all lengths."""
     as_given, swapped = (_misfit(sign * logs, lengths, guess) for sign in (1, -1))
-    swap = _cost(swapped) < _cost(as_given)
+    swap = np.where(reversal, reversal > 0, _cost(swapped) < _cost(as_given))
     centred = lengths - lengths.mean()
     slope = np.tensordot(centred / (centred @ centred), np.where(swap, swapped, as_given), 1)
     return swap, guess - slope

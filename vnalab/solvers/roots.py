@@ -2,7 +2,7 @@
 
 An estimate's phase error grows with frequency, so the root nearest to it is the wrong one wherever that
 error passes 90°. The ratio of result to estimate, though, turns smoothly. It is anchored at the low end,
-where the estimate is best, and followed upwards.
+where the estimate is best, and followed upwards. Without a low end, it is extended to DC.
 """
 
 from collections.abc import Sequence
@@ -10,34 +10,52 @@ from dataclasses import dataclass, replace
 from functools import reduce
 
 import numpy as np
-from scipy.ndimage import median_filter, uniform_filter1d
 
 from vnalab.calibration.findings import Finding, where
+from vnalab.kits.responses import Response
 from vnalab.rf.arrays import Complex, Mask, Real, finite_or_zero
+from vnalab.solvers.extrapolation import odds_of_even
 from vnalab.solvers.method import Readings
 
 # How wrong an estimate's delay is allowed to be, and the phase error beyond which a choice is a guess.
 DELAY_TOLERANCE = 0.15
 DOUBTFUL_PHASE = np.radians(70)
-_WINDOW = 7
+# An estimate decides by itself where neither its slope nor an offset that it omits turns it by more than this.
+_SURE_PHASE = np.radians(45)
+_OMITTED_DELAY = 12e-12
+_SURE_ODDS = np.log(20)
 _LOST_TRACK = np.radians(50)
-_SMOOTH_STEP = np.radians(10)
+_SMOOTH_STEP = np.radians(20)
+_SHORTEST_STRETCH = 7
+
+_STARTS_TOO_HIGH = (
+    "the sweep starts too high for its estimate to decide the sign, so results may be 180° off at {bands}. Start "
+    "the sweep lower, or check the sign on a device that you know."
+)
+_FAR_OFF = (
+    "its estimate is {angle}° off at the low end, too far to decide the sign, so results may be 180° off at "
+    "{bands}. Check that the estimate and the file belong to it."
+)
+_ROUGH = (
+    "the sweep is too coarse, or the data too rough, to follow the sign, so results may be 180° off at {bands}. "
+    "Add points, or lower the IF bandwidth."
+)
 
 
 @dataclass(frozen=True)
 class Evidence:
-    """What one standard would be under either root, and roughly what it is."""
+    """What one standard would be under either root, and roughly what it is: `estimate`, from `response`."""
 
     name: str
     first: Complex
     second: Complex
     estimate: Complex
-    travel_time: float
+    response: Response
 
 
 def reflect_evidence(readings: Readings, role: str, port: int, first: Complex, second: Complex) -> Evidence:
     estimate = readings.estimate(role)
-    return Evidence(role, first, second, readings.reflection(estimate, port), estimate.travel_time)
+    return Evidence(role, first, second, readings.reflection(estimate, port), estimate)
 
 
 def choose_root(readings: Readings, evidence: Sequence[Evidence]) -> tuple[Mask, list[Finding]]:
@@ -84,70 +102,78 @@ def _vote(frequency: Real, item: Evidence) -> tuple[Real, list[Finding]]:
     lean = _lean(item)
     angle = np.angle(lean)
     # Half turns only say which root came first at each point.
-    steps = angle[1:] - angle[:-1]
-    half_turns = np.rint(steps / np.pi)
-    if (np.abs(steps - np.pi * half_turns) < _SMOOTH_STEP).all():
-        flips = np.zeros(len(angle), np.int64)
-        np.cumsum(half_turns.astype(np.int64), out=flips[1:])
-        phase = angle - np.pi * flips
-        agreement = 1.0 - 2.0 * (flips & 1)
-    else:
-        phase = _unwrap(frequency, np.exp(2j * angle)) / 2
-        agreement = np.cos(angle - phase)
-    sign, doubts = _sign_at_start(frequency, phase, item)
-    return sign * agreement * np.abs(lean), doubts
+    steps = _within_a_quarter_turn(np.diff(angle))
+    smooth = np.append(angle[0], angle[0] + np.cumsum(steps))
+    stretches = _smooth_stretches(frequency, steps)
+    phase, doubtful_from, problem = _anchored(frequency, smooth, stretches, item)
+    if stretches != [slice(0, len(frequency))]:
+        known = np.isfinite(phase)
+        phase = np.interp(frequency, frequency[known], phase[known])
+    doubts = where(frequency, frequency >= doubtful_from, f"{item.name}: {problem}", [item.name])
+    return np.cos(angle - phase) * np.abs(lean), doubts
 
 
-def _sign_at_start(frequency: Real, phase: Real, item: Evidence) -> tuple[int, list[Finding]]:
-    """Whether `phase` follows the root that the estimate means or the other, and any doubt about that."""
-    start, uncertainty = _anchor(frequency, phase, item.travel_time)
-    half_turns = round(start / np.pi)
-    start_error, sign = abs(start - half_turns * np.pi), -1 if half_turns % 2 else 1
-
-    if max(start_error, uncertainty) > DOUBTFUL_PHASE:
-        cause = (
-            "the sweep starts too high for its estimate to decide the sign"
-            if uncertainty > DOUBTFUL_PHASE
-            else f"its estimate is {np.degrees(start_error):.0f}° off at the low end, too far to decide the sign"
-        )
-        message = (
-            f"{item.name}: {cause} ({{bands}}). Start the sweep lower, or check the estimate and the result."
-        )
-        return sign, where(frequency, np.ones(len(frequency), bool), message, [item.name])
-    unseen_turn = (frequency[1:] - frequency[:-1]) * (2 * np.pi * DELAY_TOLERANCE * item.travel_time)
-    lost = (np.abs(phase[1:] - phase[:-1]) > _LOST_TRACK) | (unseen_turn > np.pi - DOUBTFUL_PHASE)
-    if not lost.any():
-        return sign, []
-    message = (
-        f"{item.name}: the sweep is too coarse, or the data too rough, to follow the sign at {{bands}}. "
-        "Add points, or improve the estimate."
-    )
-    return sign, where(frequency, np.cumsum(np.append(False, lost)) > 0, message, [item.name])
+def _within_a_quarter_turn(angle: Real) -> Real:
+    return np.asarray(angle - np.pi * np.rint(angle / np.pi))
 
 
-def _unwrap(frequency: Real, phasor: Complex) -> Real:
-    """A smoothed, unwrapped phase that a stray point cannot throw by a whole turn."""
-    if len(frequency) < _WINDOW:
-        return np.unwrap(np.angle(phasor))
-    step = np.diff(frequency)
-    slope = median_filter(np.angle(phasor[1:] * phasor[:-1].conj()) / step, _WINDOW, mode="mirror")
-    trend = np.append(0, np.cumsum(slope * step))
-    remainder = uniform_filter1d(phasor * np.exp(-1j * trend), _WINDOW, mode="mirror")
-    return np.asarray(trend + np.unwrap(np.angle(remainder)))
+def _smooth_stretches(frequency: Real, steps: Real) -> list[slice]:
+    """Between them the data is too rough to follow: at a band's edge, or where a method is degenerate."""
+    whole = [slice(0, len(frequency))]
+    if (np.abs(steps) < _SMOOTH_STEP).all():
+        return whole
+    widths = np.diff(frequency)
+    order = np.argsort(steps / widths)
+    middle = order[np.searchsorted(np.cumsum(widths[order]), widths.sum() / 2)]
+    rough = np.flatnonzero(np.abs(steps - widths * steps[middle] / widths[middle]) >= _SMOOTH_STEP) + 1
+    found = map(slice, [0, *rough.tolist()], [*rough.tolist(), len(frequency)])
+    return [part for part in found if part.stop - part.start >= _SHORTEST_STRETCH] or whole
 
 
-def _anchor(frequency: Real, phase: Real, travel_time: float) -> tuple[float, float]:
-    """The phase where the estimate is best, and how far an honest estimate could be off there."""
-    at_start = float(phase[0]), float(2 * np.pi * frequency[0] * DELAY_TOLERANCE * travel_time)
-    # Where the start is sure by itself, it has the last word: dispersion bends the line below.
-    if max(abs(at_start[0] - np.pi * round(at_start[0] / np.pi)), at_start[1]) < DOUBTFUL_PHASE / 2:
-        return at_start
-    # A banded sweep has no low end, but a wrong delay draws a straight line that can be extended to DC.
-    count = max(_WINDOW, int(np.searchsorted(frequency, 2 * frequency[0])))
-    low = frequency[:count] / frequency[:count][-1]
-    if len(low) < _WINDOW or not 0.25 < low[0] < 0.85:
-        return at_start
-    slope, intercept = np.polyfit(low, phase[:count], 1)
-    scatter = np.std(phase[:count] - slope * low - intercept)
-    uncertainty = float(3 * scatter / np.std(low))
-    return at_start if uncertainty > DOUBTFUL_PHASE / 2 else (float(intercept), uncertainty)
+def _anchored(frequency: Real, smooth: Real, stretches: list[slice], item: Evidence) -> tuple[Real, float, str]:
+    """The phase of the right root over the estimate; and from which frequency that is in doubt, and why."""
+    phase = np.full(len(frequency), np.nan)
+    doubtful_from, problem = np.inf, ""
+    before: slice | None = None
+    for part in stretches:
+        own, at = smooth[part], frequency[part]
+        off = _off_where_sure(at, own, item.response.travel_time)
+        if off is not None:
+            # This overrules whatever happened below.
+            doubtful_from, problem = np.inf, ""
+        elif before is not None:
+            off = float(own[0] - _extended(frequency[before], phase[before], at[0]))
+        if off is None:
+            low = slice(max(_SHORTEST_STRETCH, int(np.searchsorted(at, 2 * at[0]))))
+            odds = odds_of_even(at[low], own[low], item.response.stated_delay, item.response.travel_time)
+            phase[part] = own - np.pi * (odds < 0)
+            if not abs(odds) > _SURE_ODDS:
+                doubtful_from, problem = frequency[0], _STARTS_TOO_HIGH
+        else:
+            phase[part] = own - np.pi * round(off / np.pi)
+            if (error := abs(off - np.pi * round(off / np.pi))) > DOUBTFUL_PHASE and not problem:
+                doubtful_from = at[0]
+                problem = _ROUGH if before else _FAR_OFF.replace("{angle}", f"{np.degrees(error):.0f}")
+        unseen_turn = np.diff(at) * (2 * np.pi * DELAY_TOLERANCE * item.response.travel_time)
+        lost = (np.abs(np.diff(own)) > _LOST_TRACK) | (unseen_turn > np.pi - DOUBTFUL_PHASE)
+        if lost.any() and not problem:
+            doubtful_from, problem = at[lost.argmax() + 1], _ROUGH
+        before = part
+    return phase, doubtful_from, problem
+
+
+def _off_where_sure(frequency: Real, phase: Real, travel_time: float) -> float | None:
+    """The phase at frequencies so low that any honest estimate is right. None if there are no such."""
+    reach = min(max(int(np.searchsorted(frequency, 20e9)), _SHORTEST_STRETCH), len(frequency)) - 1
+    slope = abs(phase[reach] - phase[0]) / (frequency[reach] - frequency[0]) if reach else 0.0
+    highest = _SURE_PHASE / max(slope, 2 * np.pi * (travel_time / 2 + _OMITTED_DELAY))
+    count = int(np.searchsorted(frequency, highest))
+    # Of those the higher ones, because TRL knows little at the very bottom.
+    return float(np.median(phase[count // 2 : count])) if count else None
+
+
+def _extended(frequency: Real, phase: Real, to: float) -> float:
+    half = len(frequency) // 2
+    slope = (phase[-1] - phase[half]) / (frequency[-1] - frequency[half])
+    reach = min(to - frequency[-1], 2 * (frequency[-1] - frequency[0]))
+    return float(phase[-1] + slope * reach)

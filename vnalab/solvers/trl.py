@@ -26,6 +26,7 @@ from vnalab.solvers.roots import choose_root, reflect_evidence
 
 _DEGENERATE = np.sin(np.radians(20))
 _USELESS = np.sin(np.radians(2))
+_CLEAR_ORDER = 2.0
 
 
 def roles(offered: Mapping[str, Standard]) -> list[Role]:
@@ -53,7 +54,8 @@ def solve(readings: Readings) -> Solution:
 
     left, right = _from_best_pair(lines)
     left, right, separation = _from_all_lines(lines, _transmissions(lines, left, right))
-    swapped, gamma = follow_propagation(readings, _transmissions(lines, left, right), lengths - lengths[0])
+    z = _transmissions(lines, left, right)
+    swapped, gamma = follow_propagation(readings, z, lengths - lengths[0], _reversal(lines, left, right))
     left, right = left.unless(swapped, left.times_p), right.unless(swapped, right.times_p)
 
     # Each port's map is now known up to a factor. The thru gives their product, and the reflect their ratio.
@@ -117,6 +119,17 @@ def _from_all_lines(lines: Mobius, z: Complex) -> tuple[Mobius, Mobius, Real]:
     left, eigenvalue = eigenvectors((x @ y.inverse).traceless)
     right, _ = eigenvectors((y.inverse @ x).traceless)
     return left, right, np.sqrt(np.abs(eigenvalue) / len(z))
+
+
+def _reversal(lines: Mobius, left: Mobius, right: Mobius) -> Real:
+    """1 where the eigenvectors are surely in the wrong order, −1 where surely in the right one, and else 0.
+
+    The wrong order turns each source match into its reciprocal, and no source match is above 1. That holds
+    whatever is stated of the lines.
+    """
+    thru = left.inverse @ Mobius(*(entry[0] for entry in lines)) @ right
+    matches, unity = np.abs(left.c * right.b * thru.a), np.abs(left.d * right.a * thru.d)
+    return np.asarray((matches > _CLEAR_ORDER * unity) * 1.0 - (unity > _CLEAR_ORDER * matches))
 
 
 def _step_to_lines(settings: Settings, frequency: Real, gamma: Complex) -> tuple[Any, str]:
