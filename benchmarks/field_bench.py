@@ -99,7 +99,9 @@ class FieldBench:
         lossy_open = self.values["open"] > 0 and self.conditions.kit_errors
         self.open_loss = random.uniform(0, 0.02) * (self.f / self.f[-1]) ** random.choice([1, 2]) * lossy_open
         errors = random.normal(size=5) * self.conditions.kit_errors
-        self.errors = dict(zip(("short", "open", "match"), errors * [2e-12, 3e-15, 2e-12, 0, 0], strict=False))
+        self.errors = dict(
+            zip(("short", "open", "match"), errors * [2e-12, 3e-15, 2e-12, 0, 0], strict=False)
+        )
         self.errors |= {"delay": errors[3] * 0.1e-12, "resistance": errors[4] * 0.003 * 50}
 
     def _make_analyzer(self):

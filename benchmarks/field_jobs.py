@@ -66,7 +66,11 @@ def _lumped(bench):
     thru = {"measured": bench.raw(_thru(bench)), "definition": bench.network(_thru(bench, True))}
     match = _defined(bench, "match")
     if method in ("lrm", "lrmm"):
-        return {"line": thru, "reflect": _estimated(bench, bench.random.choice(["short", "open"])), "match": match}
+        return {
+            "line": thru,
+            "reflect": _estimated(bench, bench.random.choice(["short", "open"])),
+            "match": match,
+        }
     if method in ("lrrm", "crosstalk"):
         standards = {"thru": thru, "short": _estimated(bench, "short"), "open": _estimated(bench, "open")}
         if method == "crosstalk":

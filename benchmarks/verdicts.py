@@ -89,7 +89,9 @@ def row(label: str, outcomes: list[Outcome]) -> str:
 
 
 def show(outcomes: list[Outcome]) -> None:
-    print("| | Flipped, pass | Above 0.2, pass | Above 0.1, pass | Below 0.03, warn | fail | Covered | Ratio |")
+    print(
+        "| | Flipped, pass | Above 0.2, pass | Above 0.1, pass | Below 0.03, warn | fail | Covered | Ratio |"
+    )
     print("|---" * 8 + "|")
     print(row("All", outcomes))
     for key in ("conditions", "bench", "method"):
