@@ -13,7 +13,7 @@ EXACT = ["srm", "srm-half", "lrm", "lrmm", "trl", "multiline-trl", "solt", "solr
 def test_returns_the_truth_live_and_from_its_exported_job(bench, method, tmp_path):
     calibration = calibrate(bench, method)
     assert device_error(bench, calibration) < (1e-9 if method in EXACT else 1e-5)
-    assert calibration.verdict == ("warn" if method == "trl" else "pass")
+    assert calibration.verdict == "pass"
     assert not bench.physics.in_contact
     again = vnalab.read_job(vnalab.export(run_folder(bench), tmp_path / "job")).solve()
     assert vnalab.compare(calibration, again, dummy="dummy").bound.max() < 1e-7

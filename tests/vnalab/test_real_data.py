@@ -1,9 +1,14 @@
 """The figures that come with the real measurements (Z. Hatab's public data sets)."""
 
+import tomllib
+
 import numpy as np
 import pytest
 
 import vnalab
+from vnalab.files import Folder
+from vnalab.jobs.recorded import recorded_job
+from vnalab.kits.kit import Kit
 from vnalab.rf.touchstone import read_touchstone
 
 
@@ -75,3 +80,47 @@ def test_every_touchstone_sample_is_read(data):
     files = [path for path in (data / "touchstone").iterdir() if path.name != "LICENSE"]
     assert len(files) > 10
     assert all(np.isfinite(read_touchstone(path).s).all() for path in files)
+
+
+def test_a_board_that_is_only_good_up_to_14_ghz_says_so_once(data):
+    calibration = solved(data, "pcb-zva/multiline-trl.toml")
+    ((low, high),) = calibration.usable_bands
+    assert (low, high) == pytest.approx((0.1e9, 14e9), abs=1e9)
+    assert len(calibration.findings) == 1
+    within = vnalab.read_job(data / "pcb-zva/multiline-trl.toml", band=["0.5 GHz", "9 GHz"]).solve()
+    assert within.verdict == "pass"
+
+
+def test_a_harmless_degenerate_band_is_a_note(data):
+    calibration = solved(data, "wafer/multiline-trl.toml")
+    assert calibration.verdict == "pass"
+    assert "degenerate at 200 MHz to 1.8 GHz" in calibration.notes[0]
+
+
+def test_a_line_that_is_longer_than_drawn_is_named(data):
+    assert (
+        'line_5_5: against the other lines, length = "5.56'
+        in solved(data, "microstrip/multiline-trl.toml").notes[0]
+    )
+
+
+def test_lrrm_with_a_poor_match_says_how_wrong_it_may_be(data):
+    calibration = solved(data, "microstrip/lrrm.toml")
+    result = calibration.apply(read_touchstone(data / "microstrip/raw/dut_stepline.s2p"))
+    errors = np.abs(result.s - read_touchstone(data / "microstrip/multiline/dut_stepline.s2p").s)
+    assert errors.max() < calibration.expected_error.max()
+    assert calibration.usable_bands[-1][1] < calibration.frequency[-1]
+    assert "cannot rule out errors above 0.2" in calibration.notes[0]
+
+
+def test_waveguide_files_do_not_pass_in_silence_with_or_without_their_switch_terms(data):
+    path = data / "waveguide-trl/trl.toml"
+    tables = tomllib.loads(path.read_text())
+    del tables["switch_terms"]
+    without, given = recorded_job(Kit(tables, Folder(path.parent), "job")).solve(), solved(data, path)
+    assert "No switch terms are given" in without.notes[-1]
+    assert "switch-corrected already" in given.findings[0].message
+    # A line is reciprocal, and it was no standard.
+    line = read_touchstone(data / "waveguide-trl/mismatched line.s2p")
+    one_sided = [np.abs((s := item.apply(line).s)[:, 0, 1] - s[:, 1, 0]).mean() for item in (without, given)]
+    assert one_sided[0] < one_sided[1] / 3

@@ -105,6 +105,9 @@ def _of_load(
     z0 = readings.settings.z0
     if delay := {"short": sizes.short_inductance / z0, "open": sizes.open_capacitance * z0}.get(kind):
         yield Mode("asymmetry", delay=unit * delay)
+    if kind in ("short", "open") and sizes.reflect_loss:
+        loss = sizes.reflect_loss * readings.frequency / readings.frequency[-1]
+        yield Mode("asymmetry", change=-loss[:, None, None] * s * np.outer(unit, unit))
     if kind == "load":
         for impedance in (sizes.match_resistance, 2j * np.pi * readings.frequency * sizes.match_inductance):
             if np.any(impedance):

@@ -1,7 +1,7 @@
 """A solved calibration, and the correction of devices with it."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, fields, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -10,16 +10,18 @@ import numpy as np
 import skrf
 
 from vnalab.calibration import interchange, vcal
-from vnalab.calibration.findings import Finding, FittedValue, Judgement, Verdict, suspects_of, verdict_of
+from vnalab.calibration.accuracy import describe_expected_error, describe_usable_bands
+from vnalab.calibration.findings import Finding, FittedValue, Judgement, Verdict, suspects_of
+from vnalab.calibration.raw_devices import require_measured
 from vnalab.calibration.source import Source
 from vnalab.errors import InputError
-from vnalab.files import PathLike, read_bytes, write_atomically
+from vnalab.files import PathLike, write_atomically
 from vnalab.quantities import show
 from vnalab.rf.arrays import Complex, Real
 from vnalab.rf.crosstalk import Dummy, choose_dummy, without_shunt
 from vnalab.rf.error_boxes import RatioTerms
 from vnalab.rf.error_models import ErrorModel
-from vnalab.rf.grid import describe_difference, same_grid
+from vnalab.rf.grid import Band, bands, describe_difference, points_in, same_grid, subset_of
 from vnalab.rf.touchstone import check_sweep
 from vnalab.rf.waves import Waves
 
@@ -44,7 +46,6 @@ class Calibration:
     reference_impedance: str
     source: Source
     judge: Callable[[], Judgement]
-    fitted: Mapping[str, FittedValue] = field(default_factory=dict)
     traces: Mapping[str, Complex | Real] = field(default_factory=dict)
     dummies: tuple[Dummy, ...] = ()
     statistics: Mapping[str, float] = field(default_factory=dict)
@@ -68,12 +69,36 @@ class Calibration:
         return self._judgement.findings
 
     @property
+    def notes(self) -> tuple[str, ...]:
+        """What is true, but harms no device."""
+        return self._judgement.notes
+
+    @property
+    def expected_error(self) -> Real:
+        """For each frequency, a 95 % bound on |ΔS| of a passive device."""
+        return self._judgement.expected_error
+
+    @property
+    def usable_error(self) -> float:
+        """The most that the expected error is in `usable_bands`."""
+        return self._judgement.usable_error
+
+    @property
+    def usable_bands(self) -> tuple[Band, ...]:
+        """The first and last frequency of each stretch in which the expected error is at most `usable_error`."""
+        return bands(self.frequency, self.expected_error <= self.usable_error)
+
+    @property
+    def fitted(self) -> Mapping[str, FittedValue]:
+        return self._judgement.fitted
+
+    @property
     def residuals(self) -> Mapping[str, float]:
         return self._judgement.residuals
 
     @property
     def verdict(self) -> Verdict:
-        return verdict_of(self.findings)
+        return self._judgement.verdict
 
     @property
     def suspects(self) -> tuple[str, ...]:
@@ -88,17 +113,21 @@ class Calibration:
         switch_corrected: bool = False,
         port: int | None = None,
         dummy: str | float | None = None,
+        force: bool = False,
     ) -> skrf.Network:
         """Correct raw ratios b_i/a_j, using this calibration's switch terms.
 
         With `a_waves`, `network` holds the b waves. With `port`, only that port's reflection is corrected.
         `dummy` chooses the crosstalk to remove: a dummy's name, its spacing, or "none".
+        Entries that were never measured are refused, unless `force` is given.
         """
         for raw in (network, network if a_waves is None else a_waves):
             if not isinstance(raw, skrf.Network):
                 raise InputError(f"expected an skrf.Network, not {type(raw).__name__}.")
             check_sweep(raw.f, raw.s)
-            self._require_grid(raw.f)
+            self._shared_points(raw.f)
+        if a_waves is not None and not same_grid(network.f, a_waves.f):
+            raise InputError("the a and b waves have different frequencies. Give the two files of one sweep.")
         if port is not None and not 1 <= port <= self.ports:
             raise InputError(f"the calibration has no port {port}. Choose from 1 to {self.ports}.")
         if a_waves is not None and a_waves.nports != network.nports:
@@ -106,21 +135,35 @@ class Calibration:
         if network.nports != self.ports and (network.nports != 1 or port is None):
             remedy = "Say which port it was measured at, with --port." if network.nports == 1 else ""
             raise InputError(f"has {network.nports} port(s), but the calibration has {self.ports}. {remedy}")
-        if a_waves is not None:
-            waves = Waves(self.frequency, a_waves.s, network.s)
-        else:
-            has_terms = network.nports > 1 and not switch_corrected
-            waves = Waves.from_ratios(self.frequency, network.s, self.switch_terms if has_terms else None)
         if switch_corrected and self.switch_terms is not None and isinstance(self.error_terms, RatioTerms):
             raise InputError(
                 "twelve terms include the switch terms. Give the raw ratios, or solve with terms = 8."
             )
-        if port is None:
-            return apply_to_waves(self, waves, dummy, network)
-        index = port - 1 if waves.ports > 1 else 0
+        own, inside = self._shared_points(network.f)
+        frequency, raw, terms = self.frequency[own], network.s[inside], _terms_at(self.error_terms, own)
+        if a_waves is not None:
+            waves = Waves(frequency, a_waves.s[inside], raw)
+        elif network.nports > 1 and not switch_corrected and self.switch_terms is not None:
+            waves = Waves.from_ratios(frequency, raw, self.switch_terms[own])
+        else:
+            waves = Waves.from_ratios(frequency, raw)
+        remarks: list[str] = []
         with np.errstate(all="ignore"):
-            reflection = self.error_terms.correct_reflection(waves.ratios[:, index, index], port)
-        return _as_network(self, reflection[:, None, None], network)
+            ratios = waves.ratios
+            if port is None:
+                s, remarks = _without_crosstalk(self, waves, own, dummy)
+            else:
+                index = port - 1 if waves.ports > 1 else 0
+                ratios = ratios[:, index, index, None, None]
+                s = terms.correct_reflection(ratios[:, 0, 0], port)[:, None, None]
+            if not force and self.verdict != "fail":
+                require_measured(terms, frequency, ratios, s, self._judgement.noise, port)
+        if len(frequency) < len(network.f):
+            remarks.append(
+                f"Left out: {len(network.f) - len(frequency)} points outside the calibration's band"
+            )
+        grid = network.frequency if len(frequency) == len(network.f) else network.frequency[inside]
+        return _as_network(self, grid, s, network.name, remarks)
 
     def to_skrf(self, terms: int | None = None, *, ignore_crosstalk: bool = False) -> Any:
         """As scikit-rf's `EightTerm` or `TwelveTerm`; by default whichever was solved."""
@@ -139,12 +182,15 @@ class Calibration:
         write_atomically(Path(path), vcal.to_bytes(self))
 
     def report(self) -> dict[str, Any]:
-        """Everything but the arrays, ready for JSON."""
+        """Everything but the error terms and traces, ready for JSON."""
         return {
             "method": self.method,
             "verdict": self.verdict,
             "suspects": list(self.suspects),
             "findings": [asdict(finding) for finding in self.findings],
+            "notes": list(self.notes),
+            "usable_bands": [list(band) for band in self.usable_bands],
+            "usable_error": self.usable_error,
             "ports": self.ports,
             "points": len(self.frequency),
             "start_hz": float(self.frequency[0]),
@@ -159,23 +205,57 @@ class Calibration:
             "residuals": dict(self.residuals),
             "dummies": {dummy.name: dummy.spacing for dummy in self.dummies},
             "provenance": dict(self.provenance),
+            "frequency_hz": self.frequency.tolist(),
+            "expected_error": self.expected_error.tolist(),
         }
 
-    def _require_grid(self, frequency: Real) -> None:
-        if not same_grid(self.frequency, frequency):
+    def _shared_points(self, frequency: Real) -> tuple[Any, slice]:
+        """Which of this calibration's points a sweep has, and which of its own those are."""
+        everything = slice(None)
+        if same_grid(self.frequency, frequency):
+            return everything, everything
+        # Whoever solved a part of a sweep still has the devices' whole sweeps.
+        inside = points_in(frequency, self.provenance["band"]) if "band" in self.provenance else everything
+        own = subset_of(self.frequency, frequency[inside]) if len(frequency[inside]) else None
+        if own is None:
             raise InputError(
-                f"{describe_difference(frequency, 'the calibration', self.frequency)}. "
-                "Error terms are never interpolated: measure and calibrate with the same sweep."
+                f"{describe_difference(frequency, 'the calibration', self.frequency)}. Error terms are never "
+                "interpolated: measure with the calibration's sweep, or at some of its points."
             )
+        return own, inside
+
+    @cached_property
+    def _reference(self) -> list[str]:
+        return [
+            corrected_with(self),
+            f"Reference plane: {self.reference_plane}",
+            f"Reference impedance: {self.reference_impedance}",
+            f"Calibration verdict: {self.verdict}",
+            *(f"Finding ({finding.severity}): {finding.message}" for finding in self.findings),
+            *(f"{name}: {words}" for name, words in describe_accuracy(self)),
+        ]
 
 
-def apply_to_waves(
-    calibration: Calibration, waves: Waves, dummy: str | float | None = None, like: skrf.Network | None = None
-) -> skrf.Network:
-    calibration._require_grid(waves.frequency)
+def apply_to_waves(calibration: Calibration, waves: Waves, dummy: str | float | None = None) -> skrf.Network:
+    own, inside = calibration._shared_points(waves.frequency)
+    s, remarks = _without_crosstalk(calibration, waves.at(inside), own, dummy)
+    return _as_network(
+        calibration, skrf.Frequency.from_f(calibration.frequency[own], unit="Hz"), s, None, remarks
+    )
+
+
+def _without_crosstalk(
+    calibration: Calibration, waves: Waves, points: Any, dummy: str | float | None
+) -> tuple[Complex, list[str]]:
+    """The corrected waves, and a remark on which crosstalk was removed."""
     chosen = choose_dummy(calibration.dummies, dummy)
     remarks = [f"Crosstalk removed: {chosen.name if chosen else 'none'}"] if calibration.dummies else []
-    return _as_network(calibration, correct(calibration.error_terms, chosen, waves), like, remarks)
+    chosen = chosen and replace(chosen, admittance=chosen.admittance[points])
+    return correct(_terms_at(calibration.error_terms, points), chosen, waves), remarks
+
+
+def _terms_at(terms: ErrorModel, points: Any) -> ErrorModel:
+    return type(terms)(*(getattr(terms, item.name)[points] for item in fields(terms)))
 
 
 def corrected_with(calibration: Calibration) -> str:
@@ -185,35 +265,30 @@ def corrected_with(calibration: Calibration) -> str:
 
 def describe_reference(calibration: Calibration) -> list[str]:
     """What every file with corrected data has to state."""
+    return list(calibration._reference)
+
+
+def describe_accuracy(calibration: Calibration) -> list[tuple[str, str]]:
+    frequency, errors = calibration.frequency, calibration.expected_error
     return [
-        corrected_with(calibration),
-        f"Reference plane: {calibration.reference_plane}",
-        f"Reference impedance: {calibration.reference_impedance}",
-        f"Calibration verdict: {calibration.verdict}",
-        *(f"Finding ({finding.severity}): {finding.message}" for finding in calibration.findings),
+        ("Expected error", describe_expected_error(frequency, errors)),
+        ("Usable bands", describe_usable_bands(frequency, errors, calibration.usable_error)),
     ]
 
 
 def _as_network(
-    calibration: Calibration, s: Complex, like: skrf.Network | None, remarks: Sequence[str] = ()
+    calibration: Calibration, frequency: skrf.Frequency, s: Complex, name: str | None, remarks: Sequence[str]
 ) -> skrf.Network:
     if (broken := np.flatnonzero(~np.isfinite(s).all(axis=(1, 2)))).size:
-        place = show(calibration.frequency[broken[0]], "Hz")
+        place = show(frequency.f[broken[0]], "Hz")
         raise InputError(
             f"the calibration gives no result at {place}. See its findings, and calibrate again."
         )
     text = "\n".join(" ".join(line.split()) for line in [*describe_reference(calibration), *remarks])
-    frequency = skrf.Frequency.from_f(calibration.frequency, unit="Hz") if like is None else like.frequency
-    return skrf.Network(
-        frequency=frequency, s=s, z0=calibration.z0, name=None if like is None else like.name, comments=text
-    )
+    return skrf.Network(frequency=frequency, s=s, z0=calibration.z0, name=name, comments=text)
 
 
 def correct(terms: ErrorModel, dummy: Dummy | None, waves: Waves) -> Complex:
     with np.errstate(all="ignore"):
         s = terms.correct(waves)
         return s if dummy is None else without_shunt(s, dummy.admittance)
-
-
-def read_calibration(path: Path) -> Calibration:
-    return Calibration(**vcal.from_bytes(read_bytes(path), path))

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from pydantic import BaseModel
 
-from vnalab.calibration.findings import Finding, FittedValue, Judgement
+from vnalab.calibration.findings import NO_BOUND, Finding, FittedValue, Judgement
 from vnalab.calibration.source import Source
 from vnalab.errors import InputError, located
 from vnalab.files import MAX_FILE_BYTES, check_size
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from vnalab.calibration.calibration import Calibration
 
 FORMAT = "vnalab calibration"
-VERSION = 1
+VERSION = 2
 
 _DAMAGE = (
     zipfile.BadZipFile,
@@ -62,11 +62,18 @@ class _Manifest(_Stated):
     routes: Routes
     kit: dict[str, Any]
     kit_files: list[str]
+    # Version 1 has none of these, and no array `expected_error`.
+    notes: tuple[str, ...] = ()
+    usable_error: float = 0.0
+    noise: float = 0.0
 
 
 def to_bytes(calibration: "Calibration") -> bytes:
     terms, waves = calibration.error_terms, calibration.source.waves
-    arrays: dict[str, Any] = {"frequency": calibration.frequency}
+    arrays: dict[str, Any] = {
+        "frequency": calibration.frequency,
+        "expected_error": calibration.expected_error,
+    }
     arrays |= {f"terms/{field.name}": getattr(terms, field.name) for field in fields(terms)}
     if calibration.switch_terms is not None:
         arrays["switch_terms"] = calibration.switch_terms
@@ -84,6 +91,9 @@ def to_bytes(calibration: "Calibration") -> bytes:
         routes=getattr(next(iter(waves.values())), "routes", ()),
         kit=kit,
         kit_files=list(files),
+        notes=calibration.notes,
+        usable_error=calibration.usable_error,
+        noise=calibration._judgement.noise,
         **{name: getattr(calibration, name) for name in _Stated.model_fields},
     )
     header = {"format": FORMAT, "version": VERSION, "verdict": calibration.verdict}
@@ -98,8 +108,8 @@ def to_bytes(calibration: "Calibration") -> bytes:
     return content.getvalue()
 
 
-def from_bytes(content: bytes, origin: object) -> dict[str, Any]:
-    """The fields of a Calibration."""
+def from_bytes(content: bytes, origin: object) -> tuple[dict[str, Any], int]:
+    """The fields of a Calibration, and the file's version."""
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             members = archive.infolist()
@@ -122,7 +132,9 @@ def from_bytes(content: bytes, origin: object) -> dict[str, Any]:
                 for name in manifest.arrays
             }
             files = {name: archive.read(f"kit/{index}") for index, name in enumerate(manifest.kit_files)}
-        return _assemble(manifest, arrays, files)
+        if header["version"] == 1:
+            arrays["expected_error"] = np.full(arrays["frequency"].shape, NO_BOUND)
+        return _assemble(manifest, arrays, files), header["version"]
     except _DAMAGE:
         raise InputError(
             f"{origin} is not a vnalab calibration, or is damaged. Give a .vcal file, or solve its job or run again."
@@ -144,7 +156,16 @@ def _assemble(manifest: _Manifest, arrays: dict[str, Any], files: dict[str, byte
         if terms.correct(waves[manifest.standards[0]]).shape != (len(frequency), terms.ports, terms.ports):
             raise ValueError("terms of the wrong shape")
     stated = {name: getattr(manifest, name) for name in _Stated.model_fields}
-    judge = partial(Judgement, stated.pop("findings"), stated.pop("residuals"))
+    if arrays["expected_error"].shape != frequency.shape or arrays["expected_error"].dtype.kind != "f":
+        raise ValueError("an expected error of the wrong shape")
+    judge = partial(
+        Judgement,
+        **{name: stated.pop(name) for name in ("findings", "residuals", "fitted")},
+        notes=manifest.notes,
+        expected_error=arrays["expected_error"],
+        usable_error=manifest.usable_error,
+        noise=manifest.noise,
+    )
     return stated | {
         "judge": judge,
         "frequency": frequency,

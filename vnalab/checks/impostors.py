@@ -112,7 +112,7 @@ def _impostor(name: str, looks: str, port: int | None = None) -> Finding:
     place = name if port is None else f"{name}, port {port}"
     return Finding(
         "fail",
-        f"{place}: {looks}. Check contact and that it is the right standard, and measure it again.",
+        f"{place}: {looks}. Check contact, and that it is the standard that the kit describes.",
         (name,),
         (),
         "identity",

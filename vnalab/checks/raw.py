@@ -5,17 +5,18 @@ from itertools import combinations, product
 
 import numpy as np
 
-from vnalab.calibration.findings import Finding, where
+from vnalab.calibration.findings import Finding, Kind, where
 from vnalab.checks.expectations import rough_response
 from vnalab.errors import InputError
-from vnalab.rf.arrays import Complex, Mask, diagonal
+from vnalab.rf.arrays import Complex, Mask, Real
+from vnalab.rf.columns import NOTHING, is_noise
 from vnalab.rf.paths import PathWaves, paths_of
 from vnalab.rf.waves import Waves
 from vnalab.solvers.method import Readings, Role
 
 # Two readings are alike when they are this close, as a fraction of the widest gap in their group.
 _ALIKE = 0.03
-# Raw transmission, as a fraction of the strongest raw reflection.
+# Raw transmission, as a fraction of the ports' tracking.
 _NO_TRANSMISSION = 0.02
 # A multiport model may hold strong leakage, so it takes more there.
 _TRANSMITS = {False: 0.3, True: 0.6}
@@ -37,9 +38,9 @@ def require_different_data(readings: Readings, roles: Sequence[Role]) -> None:
         shared = set(readings.ports(one.name)) & set(readings.ports(other.name))
         if one.group and one.group == other.group:
             for port in (port - 1 for port in shared):
-                if np.array_equal(
-                    readings.waves[one.name].b[:, port, port], readings.waves[other.name].b[:, port, port]
-                ):
+                first, second = (readings.waves[role.name].b[:, port, port] for role in (one, other))
+                # Zeros were not measured, which the verdict says.
+                if np.array_equal(first, second) and np.abs(first).max() > NOTHING:
                     raise InputError(
                         f"{one.name} and {other.name} read the same at port {port + 1}, but the method needs loads "
                         "that differ. Check their file names."
@@ -48,45 +49,62 @@ def require_different_data(readings: Readings, roles: Sequence[Role]) -> None:
 
 def check_transmission(readings: Readings, roles: Sequence[Role]) -> list[Finding]:
     """Ports that should be joined must transmit, and ports that should not must not."""
-    raws = {role.name: np.abs(as_matrix(readings.waves[role.name])) for role in roles}
     low = slice(max(1, len(readings.frequency) // 4))
+    raws = {role.name: as_matrix(readings.waves[role.name]) for role in roles}
     # The two directions' product has the same gains in it as the two ports' reflection trackings.
-    levels = np.max(
-        [
-            np.median(np.maximum(diagonal(raw), np.sqrt(raw * raw.mT).max(axis=2))[low], axis=0)
-            for raw in raws.values()
-        ],
-        axis=0,
-    )
+    levels = {name: np.median(np.sqrt(np.abs(raw * raw.mT))[low], axis=0) for name, raw in raws.items()}
+    # Behind much loss a raw reflection is mostly directivity, so the tracking lies somewhere between these two.
+    at_most = np.max(list(levels.values()), axis=(0, 2))
+    joined = np.max([level * (1 - np.eye(readings.size)) for level in levels.values()], axis=(0, 2))
+    at_least = np.maximum(joined, _widest_gaps(readings, raws, low) / 2)
     findings = []
     for role in roles:
-        raw, rough = raws[role.name], rough_response(readings, role)
-        seen = np.median(np.sqrt(raw * raw.mT)[low], axis=0) / np.sqrt(np.outer(levels, levels))
-        expected = (
-            np.zeros_like(seen)
-            if rough is None
-            else np.median(np.sqrt(np.abs(rough * rough.mT))[low], axis=0)
-        )
+        rough, level = rough_response(readings, role), levels[role.name]
+        expected = 0 * level if rough is None else np.median(np.sqrt(np.abs(rough * rough.mT))[low], axis=0)
         for i, j in combinations(range(readings.size), 2):
-            if expected[i, j] > 0.05 and not seen[i, j] > _NO_TRANSMISSION * expected[i, j]:
-                problem = f"nothing passes between ports {i + 1} and {j + 1}. Check contact at both"
-            elif expected[i, j] < 0.01 and seen[i, j] > _TRANSMITS[role.ports == "all"]:
+            weak = not level[i, j] > _NO_TRANSMISSION * expected[i, j] * np.sqrt(at_least[i] * at_least[j])
+            strong = level[i, j] > _TRANSMITS[role.ports == "all"] * np.sqrt(at_most[i] * at_most[j])
+            noise = _only_noise(raws, role.name, i, j) and _only_noise(raws, role.name, j, i)
+            kind: Kind
+            if expected[i, j] > 0.05 and (weak or noise):
+                kind, problem = (
+                    "contact",
+                    f"nothing passes between ports {i + 1} and {j + 1}. Check contact at both",
+                )
+            elif expected[i, j] < 0.01 and strong and not noise:
+                kind = "identity"
                 problem = (
                     f"ports {i + 1} and {j + 1} are joined, but should not be. Check that it is the right one"
                 )
             else:
                 continue
             findings.append(
-                Finding(
-                    "fail",
-                    f"{role.name}: {problem}, and measure it again.",
-                    (role.name,),
-                    (),
-                    "contact" if expected[i, j] > 0.05 else "identity",
-                )
+                Finding("fail", f"{role.name}: {problem}, and measure it again.", (role.name,), (), kind)
             )
             break
     return findings
+
+
+def _only_noise(raws: dict[str, Complex], name: str, i: int, j: int) -> bool:
+    """Strong leakage beats with a transmission, but not with what that adds to another standard's reading."""
+    entry = raws[name][:, i, j]
+    if not is_noise(entry):
+        return False
+    quietest = min((raw[:, i, j] for raw in raws.values()), key=lambda other: np.abs(other).mean())
+    others = [raw[:, i, j] for other, raw in raws.items() if other != name and raw.shape[-1] > 2]
+    return all(is_noise(entry - other) or not (entry - other).any() for other in (quietest, *others))
+
+
+def _widest_gaps(readings: Readings, raws: dict[str, Complex], points: slice) -> Real:
+    """For each port, how far apart the standards read there."""
+    widest = np.zeros(readings.size)
+    for port in range(readings.size):
+        seen = np.array(
+            [raw[points, port, port] for name, raw in raws.items() if port + 1 in readings.ports(name)]
+        )
+        if len(seen):
+            widest[port] = np.median(np.abs(seen - seen[0]), axis=1).max()
+    return widest
 
 
 def check_distinct(readings: Readings, roles: Sequence[Role]) -> list[Finding]:
@@ -131,6 +149,11 @@ def _alike_pairs(readings: Readings, names: Sequence[str], port: int) -> dict[tu
     }
     if not gaps:
         return {}
-    # If all are alike, the widest gap is only noise: the readings' own size then sets the scale.
-    scale = np.max([*gaps.values(), *(0.2 * np.abs(value) for value in values.values())], axis=0)
+    scale = np.max(list(gaps.values()), axis=0)
+    # If all are alike, the widest gap is only what differs between two touchdowns, and the readings set the scale.
+    quarter = max(1, len(scale) // 4)
+    if is_noise(scale + 0j) or not scale[-quarter:].mean() < 2 * scale[:quarter].mean():
+        scale = np.max([scale, *(0.2 * np.abs(value) for value in values.values())], axis=0)
+    for waves in readings.waves.values():
+        scale = np.maximum(scale, np.sqrt(np.abs(waves.s[:, 0, 1] * waves.s[:, 1, 0])))
     return {pair: gap <= _ALIKE * scale for pair, gap in gaps.items()}

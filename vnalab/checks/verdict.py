@@ -1,79 +1,213 @@
-"""From a solution to its findings, with the likeliest cause first."""
+"""From a solution to its findings, notes and expected error. It is judged by what it would do to a device."""
 
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from vnalab.calibration.findings import Finding, Judgement, where
-from vnalab.checks.explanations import explain_by_leaving_out, explain_by_small_fault, explain_by_swap
+from vnalab.calibration.findings import NO_BOUND, Finding, Judgement, where
+from vnalab.checks.catalogue import Catalogue
+from vnalab.checks.causes import Cause, Causes
+from vnalab.checks.definitions import DefinitionSearch
+from vnalab.checks.devices import error_of
+from vnalab.checks.estimates import check_planes, length_found, offsets_found
+from vnalab.checks.harm import Assessment
 from vnalab.checks.impostors import find_impostors
-from vnalab.checks.misfit import Misfit, corrected_standards, misfits, score
+from vnalab.checks.misfit import TYPICAL, Misfit, active_source_match, corrected_standards, misfits, score
+from vnalab.checks.mistakes import MistakeSearch
 from vnalab.checks.raw import check_distinct, check_transmission
-from vnalab.quantities import show
+from vnalab.checks.retrial import LOW_END, Mistake, Retrial
+from vnalab.checks.switch_terms import lacks_switch_terms
+from vnalab.checks.unmeasured import check_leakage_is_measured, check_measured
 from vnalab.rf.arrays import Complex, Mask, Real, diagonal
+from vnalab.rf.grid import bands, describe_bands, share_of_span, within
 from vnalab.rf.waves import Waves
 from vnalab.solvers.method import Method, Readings, Role, Solution
 
-# A misfit counts once it covers this much of the sweep.
-_WARN_SHARE, _FAIL_SHARE = 0.1, 0.3
-# Below this total misfit, in units of what is typical, there is nothing to explain.
-_WORTH_EXPLAINING = 0.6
-_DELAY_OFF = 0.3
-_SPIKE = 0.2
+_TROUBLED_SPAN = 0.1
+_GROSS_MISFIT = 0.08
+_WRONG_FROM_DC = 0.1
+_ACTIVE_SPAN = 0.3
+# A wrong sign moves a lossless device by this.
+_FLIPPED = 2.0
+_WITHOUT_SWITCH_TERMS = (
+    "No switch terms are given, so the files count as switch-corrected, and nothing in them contradicts that. If "
+    "they are raw ratios, add switch_terms: a method cannot always see that they are missing."
+)
 
 
 def judge(
     readings: Readings, roles: Sequence[Role], method: Method, solution: Solution, in_air: Waves | None
 ) -> Judgement:
-    found, usable = misfits(readings, roles, solution), _well_conditioned(readings.frequency, solution)
-    residuals: dict[str, float] = {}
-    for item in found:
-        size = float(np.quantile(np.nan_to_num(np.abs(item.values[usable]), nan=9, posinf=9), 0.95))
-        residuals[item.role] = max(residuals.get(item.role, 0.0), 0.0 if item.hint else size)
-    # Without transmission the rest is noise, and findings about it would hide the cause.
-    if gross := check_transmission(readings, roles):
-        return Judgement(tuple(gross), residuals)
+    return _Judge(readings, roles, method, solution).judgement(in_air)
 
-    corrected = corrected_standards(readings, solution)
-    symptoms = [
-        *check_distinct(readings, roles),
-        *_check_solved(readings, corrected, solution, in_air),
-        *_beyond_limits(readings, found, usable),
-    ]
-    failed, troubled = (
-        any(item.severity == "fail" for item in symptoms),
-        any(item.kind != "conditioning" for item in symptoms),
+
+class _Judge:
+    def __init__(self, readings: Readings, roles: Sequence[Role], method: Method, solution: Solution) -> None:
+        self._readings, self._roles, self._method, self._solution = readings, roles, method, solution
+        self._frequency = readings.frequency
+        self._corrected = corrected_standards(readings, solution)
+        self._misfits = misfits(readings, roles, solution, self._corrected)
+        self._usable = _well_conditioned(self._frequency, solution.findings)
+        retrial = Retrial(method, self._usable)
+        self._search = MistakeSearch(readings, roles, solution, retrial)
+        self._definitions = DefinitionSearch(readings, roles, retrial)
+
+    def judgement(self, in_air: Waves | None) -> Judgement:
+        readings, roles, solution = self._readings, self._roles, self._solution
+        # Without a signal the rest is noise, and findings about it would hide the cause.
+        if unmeasured := check_measured(readings, roles, self._method):
+            return self._broken(unmeasured)
+        if gross := check_transmission(readings, roles):
+            swap = self._search.best() if len(gross) == 2 else None
+            return self._broken([swap.finding] if swap and swap.finding.kind == "identity" else gross)
+        remarks = [
+            *check_distinct(readings, roles),
+            *_check_solved(readings, self._corrected, solution, in_air),
+        ]
+        remarks += solution.findings
+        if failures := [remark for remark in remarks if remark.severity == "fail"]:
+            return self._broken(self._cause_of(failures, in_air))
+
+        assessment, mistakes = Assessment(readings, roles, self._method, solution), []
+        if mistake := self._mistake(assessment):
+            if mistake.finding.severity == "fail":
+                return self._broken([mistake.finding])
+            mended = mistake.mended.afresh()
+            right = self._method.solve(mended)
+            harm = error_of(solution.error_terms, right.error_terms, self._frequency, mistake.switch_terms)
+            mistakes.append(Cause(mistake.finding, harm, readings.settings.checks.residual))
+            assessment = Assessment(mended, roles, self._method, right)
+        doubts = [remark for remark in remarks if remark.kind in ("root", "unmeasured")]
+        doubts += check_leakage_is_measured(readings, roles, self._method)
+        causes = Causes(
+            readings, assessment, [item for item in remarks if item not in doubts], self._definitions.polished
+        )
+        findings, notes = causes.judged(mistakes)
+        if planes := check_planes(readings, roles, self._corrected):
+            return self._broken(planes)
+        findings = self._with_culprit(findings, in_air)
+
+        bound = assessment.harm.bound + sum(1.2 * cause.harm for cause in mistakes)
+        unusable = bound > _FLIPPED / 4
+        for doubt in doubts:
+            bound = np.maximum(bound, _FLIPPED * within(self._frequency, doubt.bands))
+        # Where the data is known to be useless, a sign that gets lost in it is no further cause.
+        doubts = [
+            doubt
+            for doubt in doubts
+            if not (findings and doubt.bands and unusable[within(self._frequency, doubt.bands)].all())
+        ]
+        if not findings and not doubts:
+            notes += offsets_found(readings, roles, self._corrected)
+        if not any("length =" in words for words in (*notes, *(finding.message for finding in findings))):
+            notes += length_found(readings, roles, solution, self._corrected, ~unusable)
+        if not findings and not doubts and bound.max() > readings.settings.checks.usable_error:
+            notes.insert(0, _beyond_the_limit(self._frequency, bound, readings.settings.checks.usable_error))
+        if lacks_switch_terms(readings, solution) and not any(
+            item.kind == "switch terms" for item in findings
+        ):
+            notes.append(_WITHOUT_SWITCH_TERMS)
+        return Judgement(
+            (*findings, *doubts),
+            tuple(notes),
+            self._residuals(),
+            assessment.fitted(),
+            np.minimum(bound, NO_BOUND),
+            readings.settings.checks.usable_error,
+            float(np.sqrt(np.median(assessment.noise))),
+        )
+
+    def _cause_of(self, failures: list[Finding], in_air: Waves | None) -> list[Finding]:
+        if mistake := self._search.best() or self._wrong_definition():
+            return [mistake.finding]
+        by_deviation = self._by_deviation()
+        if by_deviation and self._is_an_offset(by_deviation[0]):
+            return by_deviation
+        named = [item for item in failures if item.suspects]
+        return self._impostors(in_air) or named[:1] or by_deviation or failures[:1]
+
+    def _by_deviation(self) -> list[Finding]:
+        if not all(np.isfinite(s).all() for s in self._corrected.values()):
+            return []
+        assessment = Assessment(self._readings, self._roles, self._method, self._solution)
+        findings = Causes(self._readings, assessment, [], self._definitions.polished).judged()[0]
+        return findings[:1] if assessment.accounts.rivals else []
+
+    def _is_an_offset(self, finding: Finding) -> bool:
+        """Without a low end, a standard behind an offset looks like another."""
+        return finding.kind == "definition" and bool(self._frequency[0] > LOW_END)
+
+    def _mistake(self, assessment: Assessment) -> Mistake | None:
+        def unexplained(limit: float) -> float:
+            return share_of_span(self._frequency, ~(assessment.harm.misfit < limit) & self._usable)
+
+        limit = self._readings.settings.checks.residual / 2
+        in_doubt = any(item.kind == "root" for item in self._solution.findings)
+        troubled = bool(assessment.accounts.rivals) or in_doubt or unexplained(limit) > _TROUBLED_SPAN
+        if mistake := self._search.best(troubled=troubled):
+            return mistake
+        return self._wrong_definition() if unexplained(_GROSS_MISFIT) > _TROUBLED_SPAN else None
+
+    def _wrong_definition(self) -> Mistake | None:
+        # An offset or a reactance does next to nothing at the lowest frequencies.
+        lowest = np.arange(len(self._frequency)) == 0
+        at_the_start = np.abs(score([item for item in self._misfits if item.sort != "hint"], lowest)).max()
+        if self._frequency[0] < self._frequency[-1] / 50 and at_the_start * TYPICAL > _WRONG_FROM_DC:
+            return None
+        return self._definitions.gross_mistake(Catalogue(self._readings, self._roles, self._solution))
+
+    def _impostors(self, in_air: Waves | None) -> list[Finding]:
+        return find_impostors(self._readings, self._roles, in_air)
+
+    def _with_culprit(self, findings: list[Finding], in_air: Waves | None) -> list[Finding]:
+        """A standard that is not itself at all is a likelier cause than any deviation of it."""
+        if not findings:
+            return findings
+        first = findings[0]
+        explained = first.kind in ("noise", "switch terms") or self._is_an_offset(first)
+        culprits = self._impostors(in_air) if first.severity == "fail" and not explained else []
+        if not culprits and first.kind in ("misfit", "crosstalk") and (odd := self._search.odd_one_out()):
+            culprits = [replace(odd, severity=first.severity, bands=first.bands)]
+        return culprits or findings
+
+    def _broken(self, findings: Sequence[Finding]) -> Judgement:
+        return Judgement(
+            tuple(replace(finding, severity="fail") for finding in findings),
+            (),
+            self._residuals(),
+            self._solution.fitted,
+            np.full(len(self._frequency), NO_BOUND),
+            self._readings.settings.checks.usable_error,
+            0.0,
+        )
+
+    def _residuals(self) -> dict[str, float]:
+        residuals: dict[str, float] = {}
+        for item in self._misfits:
+            residuals[item.role] = max(residuals.get(item.role, 0.0), _residual(item, self._usable))
+        return residuals
+
+
+def _beyond_the_limit(frequency: Real, bound: Real, limit: float) -> str:
+    return (
+        f"Nothing is seen to be wrong, but at {describe_bands(bands(frequency, bound > limit))} this method cannot "
+        f"rule out errors above {limit:g}. Verify it there on a known device."
     )
-    causes: list[Finding] = []
-    total = float(np.sum(score(found, usable) ** 2)) if found else 0.0
-    if troubled or total > 0.1:
-        causes = explain_by_swap(readings, roles, method, usable, every_pair=troubled)
-    if not causes and failed:
-        causes = find_impostors(readings, roles, in_air)
-    if not causes and (troubled or total > _WORTH_EXPLAINING) and np.isfinite(total):
-        causes = explain_by_small_fault(readings, roles, method, usable)
-    if not causes and troubled:
-        causes = explain_by_leaving_out(readings, roles, method, usable)
-    if failed:
-        causes = [replace(cause, severity="fail") for cause in causes]
-    remarks = (
-        []
-        if failed
-        else [item for role in roles for item in _check_shape(readings, role, corrected[role.name], usable)]
-    )
-    rest = [*symptoms, *solution.findings, *remarks]
-    rest.sort(key=lambda finding: (finding.severity != "fail", finding.kind == "conditioning"))
-    return Judgement((*causes, *rest), residuals)
 
 
-def _well_conditioned(frequency: Real, solution: Solution) -> Mask:
+def _residual(misfit: Misfit, usable: Mask) -> float:
+    if misfit.sort in ("hint", "magnitude"):
+        return 0.0
+    sizes = np.sort(np.abs(misfit.values[usable]))
+    return float(np.nan_to_num(sizes[round(0.95 * (len(sizes) - 1))], nan=9, posinf=9))
+
+
+def _well_conditioned(frequency: Real, remarks: Sequence[Finding]) -> Mask:
     """Where the solver has said that errors are magnified, misfits are no news."""
-    usable = np.ones(len(frequency), bool)
-    for low, high in (
-        band for item in solution.findings if item.kind == "conditioning" for band in item.bands
-    ):
-        usable &= (frequency < low) | (frequency > high)
+    usable = ~within(
+        frequency, [band for item in remarks if item.kind == "conditioning" for band in item.bands]
+    )
     return usable if usable.any() else ~usable
 
 
@@ -84,68 +218,17 @@ def _check_solved(
     broken = ~np.all([np.isfinite(s).all(axis=(1, 2)) for s in corrected.values()], axis=0)
     message = "There is no solution at {bands}: the standards do not determine the error terms. Check them."
     findings = where(frequency, broken, message, [], "fail")
-    if (match := getattr(terms, "source_match", None)) is not None:
-        active = np.abs(match).reshape(len(frequency), -1).max(axis=1) > 0.95
+    active = np.broadcast_to(active_source_match(solution), frequency.shape)
+    if share_of_span(frequency, active) > _ACTIVE_SPAN:
         message = (
             "The source match comes out as 1 or more at {bands}, which no analyzer has. Check the standards."
         )
-        findings += where(frequency, active & (active.mean() > _FAIL_SHARE), message, [], "fail")
-    if in_air is not None and frequency[0] <= 5e9 and diagonal(terms.correct(in_air))[0].real.min() < -0.5:
+        findings += where(frequency, active, message, [], "fail")
+    if (
+        in_air is not None
+        and frequency[0] <= LOW_END
+        and diagonal(terms.correct(in_air))[0].real.min() < -0.5
+    ):
         message = "The lifted probes come out as shorts. Check that the reflects are the right ones."
         findings.append(Finding("fail", message))
-    return findings
-
-
-def _beyond_limits(readings: Readings, found: Sequence[Misfit], usable: Mask) -> list[Finding]:
-    """The worst misfit of each standard that is beyond the limits, the worst standard first."""
-    limits, findings = readings.settings.checks, dict[str, list[Finding]]()
-    sizes = [
-        (np.nan_to_num(np.abs(item.scaled), nan=9, posinf=9) * usable, item)
-        for item in found
-        if not item.hint
-    ]
-    for size, item in sorted(sizes, key=lambda entry: -np.minimum(entry[0], 1).mean()):
-        if item.role not in findings and np.mean(size[usable] > limits.residual) > _WARN_SHARE:
-            message = (
-                f"{item.role}: {item.words}, by up to "
-                f"{np.nanmax(np.abs(item.values[usable]), initial=0):.2g} at {{bands}}. "
-                "Check contact, its definition, and that it is the right standard."
-            )
-            failed = np.mean(size[usable] > limits.fail_residual) > _FAIL_SHARE
-            findings[item.role] = where(
-                readings.frequency, size > limits.residual, message, [item.role], "fail" if failed else "warn"
-            )
-    return [finding for listed in findings.values() for finding in listed]
-
-
-def _check_shape(readings: Readings, role: Role, s: Complex, usable: Mask) -> list[Finding]:
-    """Smoothness, and for an unknown network its delay."""
-    frequency, name = readings.frequency, role.name
-    if len(frequency) < 9:
-        return []
-    ports = np.array(readings.ports(name)) - 1
-    traces = s[:, ports[:, None], ports].reshape(len(frequency), -1)
-    # The geometric mean of the neighbours follows a turning phase, where the plain mean would cut the corner.
-    bend = np.abs(traces[1:-1] ** 2 - traces[2:] * traces[:-2]) / (
-        np.abs(traces[1:-1]) + np.abs(traces[2:]) + 0.05
-    )
-    evenly_spaced = np.abs(np.diff(frequency, 2)) < 0.1 * np.diff(frequency)[1:]
-    rough = bend.max(axis=1) * evenly_spaced
-    spikes = np.pad((rough > _SPIKE) & (rough > 20 * np.median(rough)), 1) & usable
-    findings = where(
-        frequency,
-        spikes,
-        f"{name}: is not smooth at {{bands}}. Look for a resonance, or a loose connector.",
-        [name],
-    )
-    if role.transmits and role.needs == "estimate" and (stated := readings.estimate(name).travel_time):
-        ratio = s[:, 1, 0] * readings.matrix(readings.estimate(name))[:, 1, 0].conj()
-        excess = float(-np.median(np.angle(ratio[1:] * ratio[:-1].conj()) / np.diff(frequency)) / (2 * np.pi))
-        # Half-network loads taken for full ones, or the reverse, give a smooth result on the wrong planes.
-        if abs(excess) > _DELAY_OFF * stated and abs(excess) * (frequency[-1] - frequency[0]) > 0.05:
-            message = (
-                f"{name}: its delay comes out as {show(stated + excess, 's', 3)}, but its estimate is "
-                f"{show(stated, 's', 3)}. Correct the estimate, or check that the method fits the standards' layout."
-            )
-            findings.append(Finding("warn", message, (name,)))
     return findings

@@ -92,7 +92,25 @@ def show_calibration(calibration: "Calibration") -> None:
         say(f"Residuals: {', '.join(f'{name} {size:.2g}' for name, size in calibration.residuals.items())}")
     if calibration.dummies:
         say(f"Crosstalk from: {', '.join(dummy.name for dummy in calibration.dummies)}")
+    _show_accuracy(calibration)
     show_verdict(calibration)
+    for note in calibration.notes:
+        say(f"  note: {note}")
+
+
+def _show_accuracy(calibration: "Calibration") -> None:
+    from vnalab.calibration.calibration import describe_accuracy
+
+    for name, words in describe_accuracy(calibration):
+        say(f"{name}: {words}")
+
+
+def show_reservations(calibration: "Calibration") -> None:
+    """What someone who uses a calibration has to know, if anything."""
+    if calibration.expected_error.max() > calibration.usable_error:
+        _show_accuracy(calibration)
+    if calibration.findings:
+        show_verdict(calibration)
 
 
 def show_by_band(frequency: Any, columns: Mapping[str, Any], form: str = ".3g", rows: int = 8) -> None:

@@ -7,7 +7,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 import vnalab
-from vnalab.cli.display import exit_by_verdict, say, show_calibration, show_verdict
+from vnalab.cli.display import exit_by_verdict, say, show_calibration, show_reservations
 from vnalab.cli.options import METHOD_HELP, AsJson, CalibrationPath, DummyChoice, Force, MixedMode, OutFolder
 from vnalab.errors import InputError
 
@@ -17,14 +17,18 @@ def solve(
     out: Annotated[Path, Option(metavar="FILE.vcal", help="The calibration file to write.")],
     method: Annotated[str | None, Option(help=f"Solve by another method: {METHOD_HELP}")] = None,
     kit: Annotated[Path | None, Option(help="Take what is known of the standards from this kit.")] = None,
+    band: Annotated[
+        tuple[str, str] | None,
+        Option(metavar="LOW HIGH", help="Solve only this part of the sweep, as in --band 1GHz 14GHz."),
+    ] = None,
     as_json: AsJson = False,
 ) -> None:
     """Solve a calibration from recorded raw data."""
-    from vnalab.calibration.saving import save_guarded
+    from vnalab.jobs.stored import save_guarded
 
     if out.exists() and out.suffix.lower() != ".vcal":
         raise InputError(f"{out} exists and is no .vcal file, so it is left alone. Choose another --out.")
-    calibration = vnalab.read_job(job, method=method, kit=kit).solve()
+    calibration = vnalab.read_job(job, method=method, kit=kit, band=band).solve()
     path = save_guarded(calibration, out)
     if as_json:
         print(json.dumps(calibration.report() | {"file": str(path)}, indent=1))
@@ -53,6 +57,8 @@ def apply(
     force: Force = False,
 ) -> None:
     """Correct raw Touchstone files."""
+    from vnalab.rf.grid import describe_grid
+
     written = vnalab.apply_to_files(
         cal,
         raw,
@@ -65,8 +71,9 @@ def apply(
         force=force,
     )
     calibration = vnalab.load_calibration(cal)
-    if calibration.findings:
-        show_verdict(calibration)
+    show_reservations(calibration)
+    if "band" in calibration.provenance:
+        say(f"Only the calibration's band is corrected: {describe_grid(calibration.frequency)}.")
     lacks_switch_terms = calibration.switch_terms is None and calibration.error_terms.kind != "twelve-term"
     if lacks_switch_terms and not (a_waves or switch_corrected or port):
         say("The calibration has no switch terms, so none were removed from the raw files.")

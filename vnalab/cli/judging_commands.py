@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Exit, Option
 
 import vnalab
-from vnalab.cli.display import VERDICT_FAIL, finite_or_none, say, show_by_band, show_verdict
+from vnalab.cli.display import VERDICT_FAIL, finite_or_none, say, show_by_band, show_reservations
 from vnalab.cli.options import AsJson, CalibrationPath, Device, DummyChoice, KitOfDevice, with_transcript
 from vnalab.errors import InputError
 
@@ -194,8 +194,7 @@ def uncertainty(
             )
         )
         return
-    if calibration.findings:
-        show_verdict(calibration)
+    show_reservations(calibration)
     say(
         f"95 % bounds on |dS|, {f'from {runs} Monte Carlo runs' if runs else 'by linear propagation'}", "bold"
     )

@@ -105,11 +105,7 @@ def run_summary(path: Path) -> dict[str, Any]:
     try:
         facts = Store.open(path).facts
         finished = "finished" in facts
-        verdict = (
-            CalibrationRun.open(path).calibration().verdict
-            if finished and facts["kind"] == "calibration"
-            else None
-        )
+        verdict = CalibrationRun.open(path).verdict() if finished and facts["kind"] == "calibration" else None
     except InputError as error:
         return {"name": path.name, "error": str(error)}
     return {"name": path.name, "finished": finished, "verdict": verdict} | {

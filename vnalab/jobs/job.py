@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from vnalab.calibration.calibration import Calibration
-from vnalab.calibration.findings import Finding, Judgement
+from vnalab.calibration.findings import NO_BOUND, Finding, Judgement, fewest
 from vnalab.calibration.source import Source
 from vnalab.checks.raw import require_different_data
 from vnalab.checks.verdict import judge
@@ -23,6 +23,8 @@ from vnalab.rf.paths import PathWaves
 from vnalab.rf.waves import Waves
 from vnalab.solvers.method import Readings, Solution
 from vnalab.version import VERSION
+
+_HARM_SEEN_LIVE = {"warn": 0.2, "fail": NO_BOUND}
 
 
 class Job:
@@ -38,15 +40,21 @@ class Job:
         seen_live: tuple[Finding, ...] = (),
     ) -> None:
         """`waves` is in the order of measurement. `seen_live` are faults that no touchdown cured."""
-        self._recipe, self._waves, self._switch_terms, self._provenance = (
-            recipe,
-            waves,
-            switch_terms,
-            provenance,
-        )
-        self._in_air, self._seen_live = in_air, seen_live
+        frequency = next(iter(waves.values())).frequency
+        recipe.check_band(frequency)
+        if recipe.settings.band is not None:
+            points = recipe.points_of(frequency)
+            waves = {name: raw.at(points) for name, raw in waves.items()}
+            switch_terms = None if switch_terms is None else switch_terms[points]
+            in_air = in_air and in_air.at(points)
+            provenance = {**provenance, "band": list(recipe.settings.band)}
+        self._recipe = recipe
+        self._waves = waves
+        self._switch_terms = switch_terms
+        self._provenance = provenance
+        self._in_air = in_air
+        self._seen_live = seen_live
         readings = readings_of(recipe, waves)
-        recipe.check_band(readings.frequency)
         # On a bench the same numbers twice are a wrong standard on a simulator without noise.
         if "measured" not in provenance:
             with located(provenance.get("source", "")):
@@ -80,7 +88,6 @@ class Job:
                 {names[role]: raw for role, raw in readings.waves.items()},
             ),
             judge=partial(self._judge, readings, solution),
-            fitted=solution.fitted,
             traces=solution.traces,
             dummies=solution.dummies,
             statistics=solution.statistics,
@@ -96,16 +103,30 @@ class Job:
         )
 
     def _judge(self, readings: Readings, solution: Solution) -> Judgement:
-        recipe = self._recipe
-        with np.errstate(all="ignore"):
-            judgement = judge(readings, recipe.roles, recipe.method, solution, self._in_air)
-        findings = (
-            *self._seen_live,
-            *(with_standard_names(recipe, finding) for finding in judgement.findings),
+        judgement = judge_recipe(self._recipe, readings, solution, self._in_air)
+        notes = judgement.notes
+        if unused := self._provenance.get("unused"):
+            notes = (f"Measured, but not used by method {self.method}: {', '.join(unused)}.", *notes)
+        # A cable that moved, or a probe in the air, may have done more harm than the standards can show.
+        least = max((_HARM_SEEN_LIVE[finding.severity] for finding in self._seen_live), default=0.0)
+        return replace(
+            judgement,
+            findings=fewest([*self._seen_live, *judgement.findings]),
+            notes=notes,
+            expected_error=np.maximum(judgement.expected_error, least),
         )
-        return Judgement(
-            findings, {recipe.standards[role].name: size for role, size in judgement.residuals.items()}
-        )
+
+
+def judge_recipe(
+    recipe: Recipe, readings: Readings, solution: Solution, in_air: Waves | None = None
+) -> Judgement:
+    with np.errstate(all="ignore"):
+        judgement = judge(readings, recipe.roles, recipe.method, solution, in_air)
+    return replace(
+        judgement,
+        findings=fewest([with_standard_names(recipe, finding) for finding in judgement.findings]),
+        residuals={recipe.standards[role].name: size for role, size in judgement.residuals.items()},
+    )
 
 
 def with_standard_names(recipe: Recipe, finding: Finding) -> Finding:

@@ -1,7 +1,7 @@
 """A method matched to a kit: which standard plays which role, checked before anything is measured."""
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from difflib import get_close_matches
 
 from vnalab.errors import InputError, MissingStandard, located
@@ -9,7 +9,7 @@ from vnalab.kits.kit import Kit, Settings, Standard
 from vnalab.kits.responses import Response
 from vnalab.quantities import show
 from vnalab.rf.arrays import Real
-from vnalab.rf.grid import PRINTED_ROUNDING
+from vnalab.rf.grid import PRINTED_ROUNDING, Band, points_in
 from vnalab.solvers.method import Method, Role
 from vnalab.solvers.methods import method_named
 
@@ -30,8 +30,24 @@ class Recipe:
         counts = {item.definition.ports for item in self.standards.values() if item.definition} - {1}
         return max(counts, default=None)
 
+    def with_band(self, band: Band | None) -> "Recipe":
+        return replace(self, settings=self.settings.model_copy(update={"band": band})) if band else self
+
+    def points_of(self, frequency: Real) -> slice:
+        """The part of a sweep that is to be solved."""
+        band = self.settings.band
+        if band is None:
+            return slice(None)
+        if not len(frequency[points := points_in(frequency, band)]):
+            raise InputError(
+                f"{self.kit.origin}: band: {_span(*band)} holds no point of the sweep, which is "
+                f"{_span(frequency[0], frequency[-1])}. Choose a band inside it."
+            )
+        return points
+
     def check_band(self, frequency: Real) -> None:
         """A response is never extrapolated."""
+        frequency = frequency[self.points_of(frequency)]
         for role in self.roles:
             standard = self.standards[role.name]
             for key, response in (("definition", standard.definition), ("estimate", standard.estimate)):
@@ -43,7 +59,7 @@ class Recipe:
                         raise InputError(
                             f"{self.kit.origin}: standards.{standard.name}.{key}: {part.describe()} covers "
                             f"{_span(low, high)}, but the sweep is {_span(frequency[0], frequency[-1])}. "
-                            f"It is never extrapolated: narrow the sweep, or give a wider {key}."
+                            f"It is never extrapolated: narrow the sweep or the band, or give a wider {key}."
                         )
 
 

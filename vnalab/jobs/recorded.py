@@ -11,19 +11,23 @@ import skrf
 from vnalab.errors import InputError, located
 from vnalab.files import Folder
 from vnalab.jobs.job import Job
-from vnalab.jobs.recipe import choose_recipe
+from vnalab.jobs.recipe import Recipe, choose_recipe
+from vnalab.jobs.switch_terms import Column, as_switch_terms, from_columns
 from vnalab.kits.kit import Kit
 from vnalab.rf.arrays import Complex, Real, diagonal_matrix, per_port, two_port
-from vnalab.rf.grid import describe_difference, same_grid
+from vnalab.rf.grid import Band, describe_difference, same_grid
 from vnalab.rf.paths import PathWaves, paths_of
 from vnalab.rf.touchstone import check_sweep, read_touchstone
 from vnalab.rf.waves import Waves
+from vnalab.solvers.method import Role
 from vnalab.solvers.methods import method_named
 from vnalab.tables import Table, validate
 
 
-def recorded_job(recorded: Kit, method: str | None = None, kit: Kit | None = None) -> Job:
-    """`method` and `kit` replace the job's own; measurements are matched to the kit's standards by name."""
+def recorded_job(
+    recorded: Kit, method: str | None = None, kit: Kit | None = None, band: Band | None = None
+) -> Job:
+    """`method`, `kit` and `band` replace the job's own; measurements are matched to the kit's standards by name."""
     method = method or recorded.method
     if method is None:
         raise InputError(f'{recorded.origin}: method is missing. Add one, such as method = "srm".')
@@ -34,6 +38,7 @@ def recorded_job(recorded: Kit, method: str | None = None, kit: Kit | None = Non
     }
     with located(recorded.origin if kit else ""):
         recipe = choose_recipe(kit or recorded, method, measured)
+    recipe = recipe.with_band(band or recorded.for_method(recipe.method.name)[0].band)
     reader = _Reader(recorded.folder, recipe.ports)
     with located(recorded.origin):
         raw = {}
@@ -44,6 +49,11 @@ def recorded_job(recorded: Kit, method: str | None = None, kit: Kit | None = Non
                 if standard.port not in (None, port):
                     raise InputError(
                         f"it holds port {standard.port} only, and the method needs another. Measure it again."
+                    )
+                if isinstance(standard.table["measured"], list | tuple) and _needs_leakage(recipe, role):
+                    raise InputError(
+                        f"method {recipe.method.name} removes leakage, which one file for each port does not hold. "
+                        "Give one file with all S-parameters, or use a method without leakage."
                     )
                 raw[standard.name] = reader.measurement(standard.table["measured"], port)
         with located("switch_terms"):
@@ -57,8 +67,21 @@ def recorded_job(recorded: Kit, method: str | None = None, kit: Kit | None = Non
         for name in measured
         if (item := raw.get(name)) is not None
     }
-    provenance = {"source": recorded.origin, "sha256": fingerprints(recorded) | fingerprints(recipe.kit)}
-    return Job(recipe, waves, switch_terms, provenance | ({"kit": kit.origin} if kit else {}))
+    provenance: dict[str, Any] = {
+        "source": recorded.origin,
+        "sha256": fingerprints(recorded) | fingerprints(recipe.kit),
+    }
+    if kit:
+        provenance["kit"] = kit.origin
+    if unused := [name for name in measured if name not in waves]:
+        provenance["unused"] = unused
+    return Job(recipe, waves, switch_terms, provenance)
+
+
+def _needs_leakage(recipe: Recipe, role: Role) -> bool:
+    if recipe.method.multiport:
+        return recipe.method.name != "non-leaky" and recipe.settings.leaky_groups != ()
+    return role.leaks
 
 
 def fingerprints(kit: Kit) -> dict[str, str]:
@@ -73,6 +96,12 @@ class _Path(Table):
     route: tuple[int, int] = (1, 2)
     a: Any
     b: Any
+
+
+class _SwitchColumns(Table):
+    file: Any
+    forward: Column
+    reverse: Column
 
 
 class _Reader:
@@ -111,13 +140,11 @@ class _Reader:
     def switch_terms(self, written: Any) -> Complex | None:
         if written is None:
             return None
+        if isinstance(written, Mapping):
+            columns = validate(_SwitchColumns, written)
+            return from_columns(self._whole(columns.file, 2), columns.forward, columns.reverse)
         if not isinstance(written, list | tuple):
-            terms = self._whole(written)
-            if not terms[:, 1, 0].any() and terms[:, 0, 0].any():
-                raise InputError(
-                    "the terms are in S11 and S22. Put the forward one in S21 and the reverse in S12."
-                )
-            return np.asarray(terms * (1 - np.eye(terms.shape[-1])))
+            return as_switch_terms(self._whole(written))
         if self._ports != 2:
             raise InputError(
                 f"give one file of {self._ports} ports, whose entry (i, j) is a_i/b_i while j drives."
@@ -125,7 +152,7 @@ class _Reader:
         sweeps = [self._read(source)[1] for source in written]
         if [s.shape[-1] for s in sweeps] != [1, 1]:
             raise InputError('give one two-port file, or two one-port files: ["forward.s1p", "reverse.s1p"].')
-        return two_port(0, sweeps[1][:, 0, 0], sweeps[0][:, 0, 0], 0)
+        return as_switch_terms(two_port(0, sweeps[1][:, 0, 0], sweeps[0][:, 0, 0], 0))
 
     def _paths(self, paths: list[_Path]) -> PathWaves:
         self._ports = self._ports or max((path.ports[1] for path in paths), default=0)

@@ -11,7 +11,7 @@ from vnalab.errors import InputError, did_you_mean, located
 from vnalab.files import Folder, PathLike, read_bytes
 from vnalab.kits.responses import Response, parse_connections, parse_response
 from vnalab.kits.tolerances import CheckLimits, Variations
-from vnalab.quantities import FARAD, Length, Resistance, Unit, parse
+from vnalab.quantities import FARAD, Frequency, Length, Resistance, Unit, parse
 from vnalab.rf.arrays import SPEED_OF_LIGHT
 from vnalab.tables import Raw, Table, parse_toml, validate
 from vnalab.toml_text import MAX_TOML_BYTES
@@ -37,6 +37,7 @@ class Settings(Table):
     line_capacitance: Annotated[CapacitancePerLength, Field(gt=0)] | None = None
     terms: Literal[8, 12] | None = None
     leaky_groups: tuple[tuple[int, ...], ...] | None = None
+    band: tuple[Frequency, Frequency] | None = None
     plan: bool = False
     checks: CheckLimits = CheckLimits()
     uncertainty: Variations = Variations()
@@ -50,6 +51,12 @@ class Settings(Table):
     def _one_line_impedance(self) -> Self:
         if self.line_impedance and self.line_capacitance:
             raise ValueError("line_impedance and line_capacitance both fix the lines' impedance. Keep one")
+        return self
+
+    @model_validator(mode="after")
+    def _band_rises(self) -> Self:
+        if self.band and not 0 <= self.band[0] <= self.band[1]:
+            raise ValueError('band: write the lower frequency first, as in ["1 GHz", "14 GHz"]')
         return self
 
 

@@ -11,10 +11,11 @@ Positive = Annotated[float, Field(gt=0)]
 
 
 class CheckLimits(Table):
-    """`residual` and `fail_residual` hold at DC, and grow with frequency as placement errors do."""
+    """The first three are errors of a passive device, as |ΔS|."""
 
     residual: Positive = 0.03
-    fail_residual: Positive = 0.2
+    fail_residual: Positive = 0.3
+    usable_error: Positive = 0.2
     contact_resistance: Annotated[Resistance, Field(gt=0)] = 1.0
     placement: Annotated[Length, Field(gt=0)] = 10e-6
     repeatability: Positive = 0.02
@@ -36,3 +37,19 @@ class Variations(Table):
     match_resistance: Annotated[Resistance, Field(ge=0)] = 0.0
     match_inductance: Annotated[Inductance, Field(ge=0)] = 0.0
     crosstalk: Annotated[Capacitance, Field(ge=0)] = 0.0
+    reflect_loss: Annotated[float, Field(ge=0, le=1)] = 0.0
+
+
+# What holds for the expected error wherever [uncertainty] is silent.
+EVERYDAY = Variations.model_construct(
+    contact_position=3.5e-6,
+    contact_resistance=0.05,
+    short_inductance=1.7e-12,
+    open_capacitance=2.5e-15,
+    line_length=11e-6,
+    line_impedance=0.2,
+    match_resistance=0.15,
+    match_inductance=1.7e-12,
+    crosstalk=0.3e-15,
+    reflect_loss=0.01,
+)

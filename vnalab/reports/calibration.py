@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from vnalab.calibration.calibration import Calibration, correct
+from vnalab.calibration.calibration import Calibration, correct, describe_accuracy
 from vnalab.checks.verification import Verification
 from vnalab.reports import blocks
 from vnalab.reports.blocks import Block
@@ -15,7 +15,7 @@ from vnalab.rf.leakage import LeakyTerms
 from vnalab.rf.paths import PathTerms
 
 _MEANING = {
-    "pass": "Nothing that this method can see is wrong.",
+    "pass": "Nothing that this method can see would harm a device.",
     "warn": "Usable, with the reservations below.",
     "fail": "Do not use this calibration.",
 }
@@ -27,6 +27,7 @@ def verdict_blocks(calibration: Calibration) -> list[Block]:
     )
     facts = [
         ("Method", f"{calibration.method}, {describe_grid(calibration.frequency)}"),
+        *describe_accuracy(calibration),
         ("Reference plane", calibration.reference_plane),
         ("Reference impedance", calibration.reference_impedance),
         *((f"Fitted {name}", value) for name, value in calibration.fitted.items()),
@@ -43,7 +44,22 @@ def verdict_blocks(calibration: Calibration) -> list[Block]:
             calibration.verdict, f"Verdict: {calibration.verdict}. {_MEANING[calibration.verdict]}{suspects}"
         ),
         *(blocks.status(finding.severity, finding.message) for finding in calibration.findings),
+        *(blocks.text(f"Note: {note}") for note in calibration.notes),
         blocks.table(facts),
+        *_expected_error_blocks(calibration),
+    ]
+
+
+def _expected_error_blocks(calibration: Calibration) -> list[Block]:
+    errors = calibration.expected_error
+    if errors.min() > 1:
+        return []
+    traces = {
+        "95 % bound": np.minimum(errors, 2),
+        "usable up to": np.full(len(errors), calibration.usable_error),
+    }
+    return [
+        blocks.lines("Expected error of a passive device", calibration.frequency, traces, "|ΔS|", log=True)
     ]
 
 

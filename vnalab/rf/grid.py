@@ -1,6 +1,9 @@
 """Comparing and describing frequency grids."""
 
+from collections.abc import Iterable
+
 import numpy as np
+from numpy.typing import NDArray
 
 from vnalab.quantities import show
 from vnalab.rf.arrays import Mask, Real
@@ -66,3 +69,31 @@ def describe_bands(stretches: tuple[Band, ...], most: int = 4) -> str:
     if len(stretches) > most:
         words.append(f"and {len(stretches) - most} more up to {show(stretches[-1][1], 'Hz')}")
     return ", ".join(words)
+
+
+def within(frequency: Real, stretches: Iterable[Band]) -> Mask:
+    inside = np.zeros(len(frequency), bool)
+    for low, high in stretches:
+        inside[np.searchsorted(frequency, low) : np.searchsorted(frequency, high, "right")] = True
+    return inside
+
+
+def share_of_span(frequency: Real, where: Mask) -> float:
+    """In hertz, so that it does not depend on how the points are spaced."""
+    return float(np.average(where, weights=np.gradient(frequency) if len(frequency) > 1 else None))
+
+
+def points_in(frequency: Real, band: Band) -> slice:
+    """An edge counts as inside if it is a point as a file or a message prints it."""
+    low, high = band[0] * (1 - PRINTED_ROUNDING), band[1] * (1 + PRINTED_ROUNDING)
+    return slice(int(np.searchsorted(frequency, low)), int(np.searchsorted(frequency, high, "right")))
+
+
+def subset_of(grid: Real, part: Real) -> NDArray[np.intp] | None:
+    """Which points of `grid` are those of `part`. None if it has one that the grid lacks."""
+    nearest = np.rint(np.interp(part, grid, np.arange(len(grid)))).astype(np.intp)
+    tolerance = np.maximum(PRINTED_ROUNDING * part, 0.501 * _last_place(part))
+    if len(grid) > 1:
+        tolerance = np.minimum(tolerance, 0.05 * np.gradient(grid)[nearest])
+    matches = (np.abs(grid[nearest] - part) <= tolerance).all() and (np.diff(nearest) > 0).all()
+    return nearest if matches else None

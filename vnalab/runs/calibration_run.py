@@ -7,14 +7,15 @@ from pathlib import Path
 
 from pydantic import TypeAdapter
 
-from vnalab.calibration.calibration import Calibration, read_calibration
-from vnalab.calibration.findings import Finding
-from vnalab.calibration.saving import save_guarded
+from vnalab.calibration.calibration import Calibration
+from vnalab.calibration.findings import Finding, Verdict
 from vnalab.errors import InputError, located
 from vnalab.jobs.job import Job, measured_switch_terms
 from vnalab.jobs.recipe import choose_recipe
 from vnalab.jobs.recorded import fingerprints
+from vnalab.jobs.stored import read_calibration, save_guarded, stored_verdict
 from vnalab.kits.kit import Kit
+from vnalab.rf.grid import Band
 from vnalab.rf.waves import Waves
 from vnalab.runs.store import Store, now, packed, put_facts, put_files
 
@@ -55,13 +56,13 @@ class CalibrationRun(Store):
                 [item for (details,) in rows for item in json.loads(details)["findings"]]
             )
 
-    def job(self, method: str | None = None, kit: Kit | None = None) -> Job:
+    def job(self, method: str | None = None, kit: Kit | None = None, band: Band | None = None) -> Job:
         """By the run's own method and kit, unless others are given."""
         facts, waves, times = self.facts, self.waves(), self.measured_times()
         if not waves:
             raise InputError(f"{self.folder} has no touchdowns yet. Go on with: vnalab resume {self.folder}")
         with located(self.folder if kit else ""):
-            recipe = choose_recipe(kit or self.kit(), method or facts["method"], waves)
+            recipe = choose_recipe(kit or self.kit(), method or facts["method"], waves).with_band(band)
         used = {standard.name for standard in recipe.standards.values()}
         live = [finding for finding in self.findings() if finding.suspects[0] in used]
         provenance = {
@@ -72,6 +73,8 @@ class CalibrationRun(Store):
             "analyzer_ports": self.bench().wiring,
             **{key: facts[key] for key in ("analyzer", "prober", "sweep")},
         }
+        if unused := [name for name in waves if name not in used]:
+            provenance["unused"] = unused
         return Job(
             recipe, waves, measured_switch_terms(recipe, waves), provenance, self.in_air(), tuple(live)
         )
@@ -82,6 +85,12 @@ class CalibrationRun(Store):
         return path
 
     def calibration(self) -> Calibration:
+        return read_calibration(self._result())
+
+    def verdict(self) -> Verdict:
+        return stored_verdict(self._result())
+
+    def _result(self) -> Path:
         if "finished" not in (facts := self.facts):
             raise InputError(f"{self.folder} is not finished. Go on with: vnalab resume {self.folder}")
-        return read_calibration(self.folder / Path(facts["calibration"]).name)
+        return self.folder / Path(facts["calibration"]).name

@@ -14,6 +14,7 @@ from vnalab.bench.settings import Bench
 from vnalab.calibration import vcal
 from vnalab.calibration.calibration import Calibration
 from vnalab.files import Folder, PathLike
+from vnalab.jobs.stored import calibration_from
 from vnalab.kits.kit import Kit
 from vnalab.rf.arrays import Complex
 from vnalab.rf.waves import Waves
@@ -97,7 +98,7 @@ class MapRun(Store):
             (content,) = database.execute(
                 "SELECT content FROM files WHERE kind = 'calibration' AND name = ?", (str(number),)
             ).fetchone()
-        return Calibration(**vcal.from_bytes(content, f"{self.folder} (its calibration {number})"))
+        return calibration_from(content, f"{self.folder} (its calibration {number})")
 
     def add_calibration(self, calibration: Calibration) -> int:
         number: int = self.facts["calibrations"] + 1

@@ -75,7 +75,7 @@ class Inspector:
             item for item in findings if item.severity == "fail" and item.suspects[0] == placement.role
         ]
         # Of two standards that read the same, it may be the earlier one that is wrong.
-        if findings and findings[0].kind == "identity":
+        if findings and findings[0].kind == "identity" and len(findings[0].suspects) > 1:
             with np.errstate(all="ignore"):
                 findings = find_impostors(readings, roles, self._in_air)[:1] or findings
         if repeat is not None and not findings:

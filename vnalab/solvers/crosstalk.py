@@ -21,8 +21,11 @@ from vnalab.solvers.trm import THRU
 
 _STEP_ONE = (THRU, *lrrm.LOADS)
 _MOST_ROUNDS = 60
+# Each round leaves a small part of the error, and a trial is only wanted to a few digits.
+_MOST_ROUNDS_OF_A_TRIAL = 3
 _AGREED = 1e-9
 _UNSETTLED = 1e-4
+_HOPELESS = 0.1
 
 
 def is_dummy(name: str) -> bool:
@@ -42,14 +45,16 @@ def solve(readings: Readings) -> Solution:
 
     solution = lrrm.solve(readings, "thru")
     own, findings = _dummy_of_the_standards(readings, list(defined))
+    own = readings.memory.setdefault("(own dummy)", own)
     mutual = None
     if own is not None:
         mutual = _mutual_part(crosstalk(solution.error_terms, own))
-        for _ in range(_MOST_ROUNDS):
+        for _ in range(_MOST_ROUNDS_OF_A_TRIAL if readings.trial else _MOST_ROUNDS):
             solution = lrrm.solve(_without_crosstalk(readings, solution.error_terms, mutual), "thru")
             previous, mutual = mutual, _mutual_part(crosstalk(solution.error_terms, own))
             change = np.abs(mutual - previous).max(axis=(-2, -1))
-            if not (change > _AGREED).any():
+            # Where the standards are wrong, the two steps never agree.
+            if not (change > _AGREED).any() or np.median(change) > _HOPELESS:
                 break
         message = (
             f"{own}: its crosstalk is too strong to be separated from the standards at {{bands}}. Check it."
@@ -86,7 +91,7 @@ def _dummy_of_the_standards(readings: Readings, dummies: list[str]) -> tuple[str
     for role in _STEP_ONE:
         if not readings.raw(role.name)[..., 1, 0].any() and readings.raw(dummies[0])[..., 1, 0].any():
             message = f"{role.name}: has no transmission data, {remains}. Measure it as a two-port."
-            return None, [Finding("warn", message, (role.name,))]
+            return None, [Finding("warn", message, (role.name,), (), "crosstalk")]
     spacing = readings.standards["thru"].structure.spacing
     spacings = {name: _spacing(readings.standards[name]) for name in dummies}
     for name, own in spacings.items():
@@ -95,7 +100,11 @@ def _dummy_of_the_standards(readings: Readings, dummies: list[str]) -> tuple[str
     plain = "dummy" if "dummy" in dummies else dummies[0] if len(dummies) == 1 else None
     if plain and None in (spacing, spacings[plain]):
         return plain, []
-    return None, [Finding("warn", f"No dummy has the thru's spacing, {remains}. Add one.", tuple(dummies))]
+    return None, [
+        Finding(
+            "warn", f"No dummy has the thru's spacing, {remains}. Add one.", tuple(dummies), (), "crosstalk"
+        )
+    ]
 
 
 def _mutual_part(admittance: Complex) -> Complex:

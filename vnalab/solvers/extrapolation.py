@@ -9,7 +9,6 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import logsumexp
 
 from vnalab.rf.arrays import Real
 
@@ -23,7 +22,7 @@ _DELAY_ERRORS = ((0.05, 0.15e-12, 0.5), (0.2, 0.8e-12, 0.3), (0.5, 4e-12, 0.17),
 _ARRIVALS = ((0.12, 0.005, 0.6), (0.3, 0.03, 0.4))
 # An estimate that only describes the band, such as an open for an offset short, is this close in radians.
 _RIGHT_IN_THE_BAND = 0.5
-_HALF_TURNS = np.arange(-8, 9)
+_HALF_TURNS = np.arange(-6, 7)
 
 
 class _Shape(NamedTuple):
@@ -36,8 +35,8 @@ class _Shape(NamedTuple):
     only_in_the_band: float = 0.005
 
 
-def odds_of_even(frequency: Real, phase: Real, delay: float, travel_time: float) -> float:
-    """The log-odds that `phase` is an even number of half turns from the truth, and so follows the right root.
+def log_evidence(frequency: Real, phase: Real, delay: float, travel_time: float) -> tuple[float, float]:
+    """For `phase` being an even, and an odd, number of half turns from the truth.
 
     `delay` is what the estimate states, and `travel_time` how long a wave spends in the standard by it.
     """
@@ -76,9 +75,11 @@ def odds_of_even(frequency: Real, phase: Real, delay: float, travel_time: float)
     in_band = np.log(weight * only_in_the_band) + line.log_density(
         off_in_band, expected, _RIGHT_IN_THE_BAND**2, 0.0, any_delay
     )
-    evidence = np.concatenate([logsumexp(parts, axis=0), in_band])
-    even = np.broadcast_to(np.concatenate([half_turns, turns_in_band]) % 2 == 0, evidence.shape)
-    return float(logsumexp(evidence[even]) - logsumexp(evidence[~even]))
+    best = max(np.max(parts), in_band.max())
+    evidence = np.concatenate([np.exp(np.array(parts) - best).sum(axis=0), np.exp(in_band - best)])
+    even = np.concatenate([half_turns, turns_in_band]) % 2 == 0
+    of_even, of_odd = (best + np.log((evidence * chosen).sum() + 1e-300) for chosen in (even, ~even))
+    return float(of_even), float(of_odd)
 
 
 class _Line:

@@ -9,6 +9,7 @@ import numpy as np
 from vnalab.calibration.findings import Finding, FittedValue
 from vnalab.kits.models import VALUE_UNITS, Model
 from vnalab.kits.responses import Response
+from vnalab.quantities import show
 from vnalab.rf.arrays import Real
 from vnalab.solvers.method import Readings
 
@@ -38,9 +39,12 @@ class _Unknown(NamedTuple):
 
 @dataclass(frozen=True)
 class Fit:
+    """`doubt` is what the scatter of the data leaves open of a device, as a standard deviation by frequency."""
+
     definitions: Definitions
     values: dict[str, FittedValue]
     findings: list[Finding]
+    doubt: Real | float = 0.0
 
 
 def fit_definitions(readings: Readings, roles: Sequence[str], misfits: Misfits) -> Fit:
@@ -59,15 +63,20 @@ def fit_definitions(readings: Readings, roles: Sequence[str], misfits: Misfits) 
 
     def reflections(x: Real) -> Any:
         fitted = _with_values(stated, unknowns, x)["match"]
-        return np.concatenate(list(readings.defined_reflections("match", fitted).values()))
+        return np.array(list(readings.defined_reflections("match", fitted).values()))
 
     if readings.trial:
         found, weight = readings.memory["(fit)"]
         x = np.array(found) if readings.trial == "keep fit" else _refit(residual, np.array(found), weight)
-        return Fit(_with_values(stated, unknowns, x), {}, [])
+        batches = {
+            item.label: FittedValue(value * item.scale, None, VALUE_UNITS[item.name])
+            for item, value in zip(unknowns, x, strict=True)
+        }
+        return Fit(_with_values(stated, unknowns, x), batches, [])
     x = _minimise(residual, unknowns)
-    readings.memory["(fit)"] = x.tolist(), _effective_noise(residual(x), len(x)) / _PRIOR_WIDTH
-    spread = _spread(_jacobian(residual, x), _effective_noise(residual(x), len(x)))
+    left, jacobian = residual(x), _jacobian(residual, x)
+    readings.memory["(fit)"] = x.tolist(), _effective_noise(left, len(x)) / _PRIOR_WIDTH
+    spread = _spread(jacobian, _effective_noise(left, len(x)))
     values = {
         item.label: FittedValue(
             float(value * item.scale),
@@ -77,19 +86,22 @@ def fit_definitions(readings: Readings, roles: Sequence[str], misfits: Misfits) 
         for item, value, sigma in zip(unknowns, x, np.linalg.norm(spread, axis=1), strict=True)
     }
     # Inductance and capacitance can trade against each other harmlessly, so the reflection is what counts.
-    doubt = np.linalg.norm(_jacobian(reflections, x) @ spread, axis=1).max()
+    # What is smooth in the residual comes of the standards, and the verdict accounts for that itself.
+    scatter = _spread(jacobian, _white_noise(left))
+    within_reason = scatter / np.hypot(1, np.linalg.norm(scatter, axis=0) / _PRIOR_WIDTH)
+    doubt = np.linalg.norm(_jacobian(reflections, x) @ within_reason, axis=-1).max(axis=0)
     findings = []
-    if doubt > _UNDETERMINED_REFLECTION:
-        listing = ", ".join(f"{label} = {value}" for label, value in values.items())
+    if doubt.max() > _UNDETERMINED_REFLECTION:
         message = (
-            f"match: the data does not determine its fit ({listing}). Sweep higher, use reflects that are "
+            f"match: the data does not determine its fit ({', '.join(values)}). Sweep higher, use reflects that are "
             "further from an ideal open and short at the line's centre, or give the values."
         )
         findings.append(Finding("warn", message, ("match",), kind="fit"))
     findings += [
         Finding(
             "warn",
-            f"{item.label} is fitted as {values[item.label]}, which is implausible. Check its contact.",
+            f"{item.label} is fitted as {show(values[item.label].value, values[item.label].unit)}, which is "
+            "implausible. Check the other standards' definitions, and its contact.",
             (item.role,),
             kind="fit",
         )
@@ -99,7 +111,8 @@ def fit_definitions(readings: Readings, roles: Sequence[str], misfits: Misfits) 
         and item.name in _PLAUSIBLE
         and abs(value - (item.name == "r")) > _PLAUSIBLE[item.name]
     ]
-    return Fit(_with_values(stated, unknowns, x), values, findings)
+    # An error δ of the match moves a reflection Γ by δ·(1 − Γ²).
+    return Fit(_with_values(stated, unknowns, x), values, findings, 2 * doubt)
 
 
 def _refit(residual: Callable[[Real], Real], found: Real, weight: float) -> Real:
@@ -182,6 +195,12 @@ def _effective_noise(residual: Real, unknowns: int) -> float:
     correlation = min(max(float(residual[1:] @ residual[:-1]) / power, 0.0), 0.999)
     repeats = min((1 + correlation) / (1 - correlation), len(residual))
     return max(float(np.sqrt(power / (len(residual) - unknowns) * repeats)), _NOISE_FLOOR)
+
+
+def _white_noise(residual: Real) -> float:
+    """From the second differences, whose median is 1.65 standard deviations."""
+    steps = np.abs(np.diff(residual, 2))
+    return max(float(np.median(steps)) / 1.65 if len(steps) else 0.0, _NOISE_FLOOR)
 
 
 def _jacobian(function: Callable[[Real], Any], x: Real) -> Any:

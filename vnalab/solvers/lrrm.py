@@ -47,6 +47,7 @@ def solve(readings: Readings, line: str = "line") -> Solution:
         findings + fit.findings,
         fit.values,
         expected=fit.definitions,
+        doubt=fit.doubt,
     )
 
 

@@ -1,7 +1,7 @@
 """What every method is given, and what it returns."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -62,6 +62,10 @@ class Readings:
             for key, value in self.memory.items()
         }
         return Readings(self.frequency[points], self.settings, self.standards, waves, memory)
+
+    def afresh(self) -> "Readings":
+        """To be solved without the choices of an earlier solve, but by the same error model."""
+        return replace(self, memory={key: value for key, value in self.memory.items() if key == "(terms)"})
 
     @property
     def size(self) -> int:
@@ -126,6 +130,7 @@ class Solution:
 
     `expected` has, by role, what the solve has found a standard to be: a fitted definition, or a TRL line.
     `shunt` is the crosstalk that it has found across the standards.
+    `doubt` is an error of devices that only the solver can know of, as a standard deviation by frequency.
     """
 
     error_terms: ErrorModel
@@ -138,6 +143,7 @@ class Solution:
     statistics: Mapping[str, float] = field(default_factory=dict)
     expected: Mapping[str, Response | Callable[[], Complex]] = field(default_factory=dict)
     shunt: Complex | None = None
+    doubt: Real | float = 0.0
 
 
 @dataclass(frozen=True)

@@ -10,11 +10,12 @@ from dataclasses import dataclass, replace
 from functools import reduce
 
 import numpy as np
+from numpy.typing import NDArray
 
 from vnalab.calibration.findings import Finding, where
 from vnalab.kits.responses import Response
 from vnalab.rf.arrays import Complex, Mask, Real, finite_or_zero
-from vnalab.solvers.extrapolation import odds_of_even
+from vnalab.solvers.extrapolation import log_evidence
 from vnalab.solvers.method import Readings
 
 # How wrong an estimate's delay is allowed to be, and the phase error beyond which a choice is a guess.
@@ -27,6 +28,8 @@ _SURE_ODDS = np.log(20)
 _LOST_TRACK = np.radians(50)
 _SMOOTH_STEP = np.radians(20)
 _SHORTEST_STRETCH = 7
+# In nepers, how much a standard usually differs in size from its estimate.
+_USUAL_LOSS = 0.2
 
 _STARTS_TOO_HIGH = (
     "the sweep starts too high for its estimate to decide the sign, so results may be 180° off at {bands}. Start "
@@ -130,7 +133,9 @@ def _smooth_stretches(frequency: Real, steps: Real) -> list[slice]:
     return [part for part in found if part.stop - part.start >= _SHORTEST_STRETCH] or whole
 
 
-def _anchored(frequency: Real, smooth: Real, stretches: list[slice], item: Evidence) -> tuple[Real, float, str]:
+def _anchored(
+    frequency: Real, smooth: Real, stretches: list[slice], item: Evidence
+) -> tuple[Real, float, str]:
     """The phase of the right root over the estimate; and from which frequency that is in doubt, and why."""
     phase = np.full(len(frequency), np.nan)
     doubtful_from, problem = np.inf, ""
@@ -145,7 +150,7 @@ def _anchored(frequency: Real, smooth: Real, stretches: list[slice], item: Evide
             off = float(own[0] - _extended(frequency[before], phase[before], at[0]))
         if off is None:
             low = slice(max(_SHORTEST_STRETCH, int(np.searchsorted(at, 2 * at[0]))))
-            odds = odds_of_even(at[low], own[low], item.response.stated_delay, item.response.travel_time)
+            odds = _odds_of_following(frequency, smooth, np.arange(len(frequency))[part][low], item)
             phase[part] = own - np.pi * (odds < 0)
             if not abs(odds) > _SURE_ODDS:
                 doubtful_from, problem = frequency[0], _STARTS_TOO_HIGH
@@ -160,6 +165,29 @@ def _anchored(frequency: Real, smooth: Real, stretches: list[slice], item: Evide
             doubtful_from, problem = at[lost.argmax() + 1], _ROUGH
         before = part
     return phase, doubtful_from, problem
+
+
+def _odds_of_following(frequency: Real, smooth: Real, points: NDArray[np.intp], item: Evidence) -> float:
+    """The log-odds that the root whose phase is about `smooth` is the right one, and not the other.
+
+    Behind a mismatched line the two are not each other's negatives, so each has a phase and a size of its own.
+    """
+    first, second, estimate = (
+        np.broadcast_to(values, frequency.shape)[points]
+        for values in (item.first, item.second, item.estimate)
+    )
+    smooth, is_first = smooth[points], np.cos(np.angle(_lean(item)) - smooth)[points] > 0
+    followed, other = np.where(is_first, first, second), np.where(is_first, second, first)
+    evidence = []
+    for half_turns, root in enumerate((followed, -other)):
+        ratio = finite_or_zero(root / estimate)
+        phase = smooth + np.unwrap(np.angle(ratio * np.exp(-1j * smooth)))
+        of_phase = log_evidence(
+            frequency[points], phase, item.response.stated_delay, item.response.travel_time
+        )
+        off_in_size = np.median(np.abs(np.log(np.abs(ratio) + 1e-9)))
+        evidence.append(of_phase[half_turns] - 2 * np.log1p((off_in_size / _USUAL_LOSS) ** 2))
+    return float(evidence[0] - evidence[1])
 
 
 def _off_where_sure(frequency: Real, phase: Real, travel_time: float) -> float | None:

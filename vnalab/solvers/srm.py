@@ -9,10 +9,10 @@ from functools import partial
 
 import numpy as np
 
-from vnalab.calibration.findings import Finding, where
+from vnalab.calibration.findings import where
 from vnalab.errors import InputError
 from vnalab.kits.kit import Standard
-from vnalab.rf.arrays import Complex
+from vnalab.rf.arrays import Complex, Real
 from vnalab.solvers.boxes import join_by_known_line, join_by_reciprocity, one_port_boxes
 from vnalab.solvers.fitting import Definitions, Fit, fit_definitions
 from vnalab.solvers.method import Method, Readings, Role, Solution
@@ -21,6 +21,11 @@ from vnalab.solvers.mobius import Mobius, cascade_map, point, through
 
 BEHIND_NETWORK = "network_"
 FLUSH_THRU = Mobius(0.0, 1.0, 1.0, 0.0)
+
+_ASYMMETRIC_MATCH = (
+    "match: its definitions differ between the ports at {bands}, yet it has to serve as a symmetric load. Add a "
+    "third symmetric load."
+)
 
 
 def roles(offered: Mapping[str, Standard], *, half: bool) -> list[Role]:
@@ -63,7 +68,9 @@ def _is_load(name: str, standard: Standard) -> bool:
 
 
 def solve(readings: Readings, *, half: bool) -> Solution:
-    loads, findings = _symmetric_loads(readings)
+    loads = _symmetric_loads(readings)
+    asymmetry = _difference_of_matches(readings) * ("match" in loads)
+    findings = where(readings.frequency, asymmetry > 0.002, _ASYMMETRIC_MATCH, ["match"], kind="definition")
     with_thru = "thru" in readings.standards
     known = readings.matrix(readings.definition("thru")) if with_thru else np.empty(0, complex)
     if len(loads) < 3:
@@ -95,6 +102,7 @@ def solve(readings: Readings, *, half: bool) -> Solution:
         findings,
         fit.values,
         expected=fit.definitions,
+        doubt=fit.doubt + asymmetry,
     )
 
 
@@ -120,25 +128,23 @@ def _modelled_loads(standards: Mapping[str, Standard]) -> list[str]:
     ]
 
 
-def _symmetric_loads(readings: Readings) -> tuple[list[str], list[Finding]]:
+def _symmetric_loads(readings: Readings) -> list[str]:
     """The loads that count as equal at both ports. The match is one only if it is, or has to be."""
     if "thru" in readings.standards:
         loads = [name for name in readings.standards if name != "thru"]
     else:
         loads = [name for name in readings.standards if BEHIND_NETWORK + name in readings.standards]
     match = readings.definition("match")
-    if "match" not in loads or (len(match.parts) == 1 and match.parts[0].ports == 1):
-        return loads, []
-    difference = np.abs(readings.reflection(match, 1) - readings.reflection(match, 2))
-    if not difference.any() and not match.has_fit:
-        return loads, []
-    if len(loads) > 3 or "thru" in readings.standards:
-        return [name for name in loads if name != "match"], []
-    message = (
-        f"match: its definitions differ between the ports by up to {difference.max():.2g} ({{bands}}), yet it has "
-        "to serve as a symmetric load, which causes errors of that size or more. Add a third symmetric load."
-    )
-    return loads, where(readings.frequency, difference > 0.002, message, ["match"])
+    may_differ = match.ports > 1 and (match.has_fit or _difference_of_matches(readings).any())
+    can_be_spared = len(loads) > 3 or "thru" in readings.standards
+    return [name for name in loads if name != "match"] if may_differ and can_be_spared else loads
+
+
+def _difference_of_matches(readings: Readings) -> Real:
+    match = readings.definition("match")
+    if match.ports == 1:
+        return np.zeros(len(readings.frequency))
+    return np.asarray(np.abs(readings.reflection(match, 1) - readings.reflection(match, 2)))
 
 
 def _port_1_from_port_2(readings: Readings, at_port_1: Sequence[str], at_port_2: Sequence[str]) -> Mobius:

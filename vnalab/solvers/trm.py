@@ -57,6 +57,7 @@ def solve(readings: Readings) -> Solution:
         fit.values,
         traces,
         expected=fit.definitions,
+        doubt=fit.doubt,
     )
 
 

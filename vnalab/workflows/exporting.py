@@ -3,10 +3,11 @@
 from dataclasses import replace
 from pathlib import Path
 
-from vnalab.calibration.calibration import Calibration, apply_to_waves, read_calibration
+from vnalab.calibration.calibration import Calibration, apply_to_waves
 from vnalab.calibration.export import export_calibration
 from vnalab.errors import InputError
 from vnalab.files import PathLike, unique_stem
+from vnalab.jobs.stored import read_calibration
 from vnalab.rf.grid import describe_difference, same_grid
 from vnalab.rf.mixed_mode import require_pairs
 from vnalab.rf.sweep import Sweep

@@ -6,25 +6,34 @@ from typing import Any
 
 import skrf
 
-from vnalab.calibration.calibration import CORRECTED_MARK, Calibration, corrected_with, read_calibration
+from vnalab.calibration.calibration import CORRECTED_MARK, Calibration, corrected_with
 from vnalab.calibration.comparison import Comparison, compare_calibrations
 from vnalab.errors import InputError, located
 from vnalab.files import Folder, PathLike, decode, read_bytes, same_file, write_atomically
 from vnalab.jobs.job import Job
 from vnalab.jobs.recorded import recorded_job
-from vnalab.kits.kit import Kit, read_kit
+from vnalab.jobs.stored import read_calibration
+from vnalab.kits.kit import Kit, Settings, read_kit
 from vnalab.kits.xkt import kit_from_xkt
 from vnalab.rf.mixed_mode import require_pairs, write_mixed_mode
 from vnalab.rf.touchstone import read_touchstone, write_touchstone
 from vnalab.runs.calibration_run import CalibrationRun
+from vnalab.tables import validate
 
 
-def read_job(path: PathLike, *, method: str | None = None, kit: PathLike | None = None) -> Job:
-    """Read a job file with all that it names, or a calibration run. `method` and `kit` replace its own."""
+def read_job(
+    path: PathLike,
+    *,
+    method: str | None = None,
+    kit: PathLike | None = None,
+    band: Sequence[str] | None = None,
+) -> Job:
+    """Read a job file with all that it names, or a calibration run. `method`, `kit` and `band` replace its own."""
     other_kit = None if kit is None else read_kit(kit)
+    part = None if band is None else validate(Settings, {"band": band}).band
     if Path(path).is_dir():
-        return CalibrationRun.open(path).job(method, other_kit)
-    return recorded_job(read_kit(path), method, other_kit)
+        return CalibrationRun.open(path).job(method, other_kit, part)
+    return recorded_job(read_kit(path), method, other_kit, part)
 
 
 def solve(method: str, standards: Mapping[str, Mapping[str, Any]], **settings: Any) -> Calibration:
@@ -74,7 +83,9 @@ def apply_to_files(
             )
         raw, a = read_touchstone(source), read_touchstone(incident[index]) if incident else None
         with located(source):
-            result = usable.apply(raw, a_waves=a, switch_corrected=switch_corrected, port=port, dummy=dummy)
+            result = usable.apply(
+                raw, a_waves=a, switch_corrected=switch_corrected, port=port, dummy=dummy, force=force
+            )
             require_pairs(result.nports * mixed_mode)
         target = Path(out, source.name if result.nports == raw.nports else f"{source.stem}.s{result.nports}p")
         if any(same_file(target, path) for path in (*sources, *incident)):

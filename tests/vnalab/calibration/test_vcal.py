@@ -45,6 +45,6 @@ def test_a_damaged_directory_entry_is_refused(saved, offset, value):
 
 
 def test_error_terms_are_never_interpolated(saved):
-    other = Setup([1e9, 2e9])
+    other = Setup([1e9, 2.5e9])
     with pytest.raises(vnalab.InputError, match="never interpolated"):
         vnalab.load_calibration(saved).apply(other.raw(other.device))

@@ -9,6 +9,7 @@ import pytest
 
 import vnalab
 from benchmarks.calibration_faults import bench_for
+from benchmarks.direct_bench import DirectBench
 from tests.synthetic import Setup, job_for, network
 from vnalab.files import Folder
 from vnalab.jobs.recorded import recorded_job
@@ -34,9 +35,8 @@ def test_a_clean_noisy_run_passes(method):
     [
         ("lrm", "tip_match", Mishap(2, resistance=5), "match, port 1 or 2: looks like 5 ohm"),
         ("lrrm", "tip_short", Mishap(1, resistance=3), "short, port 1: looks like 3 ohm"),
-        ("solt", "tip_open", Mishap(2, offset=30e-6), "open, port 2: looks as if the probe had landed 3"),
+        ("solt", "tip_open", Mishap(2, offset=30e-6), "open, port 2: looks as if the probe had landed"),
         ("srm-half", "short", Mishap(2, lifted=True), "short, port 2: looks open"),
-        ("multiline-trl", "line_1800", Mishap(instead="line_900"), "line_1800"),
         ("trm", "tip_match", Mishap(instead="thru"), "are joined"),
         ("half-leaky", "thru14_loads", Mishap(3, resistance=4), "thru14_loads, port 3: looks like 4 ohm"),
         ("half-leaky", "thru24_shorts", Mishap(3, lifted=True), "thru24_shorts"),
@@ -48,6 +48,14 @@ def test_a_fault_is_named(method, name, mishap, words):
     calibration = bench.job(method).solve()
     assert calibration.suspects[0] == name
     assert words in calibration.findings[0].message
+
+
+def test_a_wrong_line_that_harms_no_device_is_a_note():
+    bench = bench_for("multiline-trl", 2)
+    bench.physics.mishaps["line_1800"] = Mishap(instead="line_900")
+    calibration = bench.job("multiline-trl").solve()
+    assert calibration.verdict == "pass"
+    assert calibration.notes[0].startswith('line_1800: against the other lines, length = "90')
 
 
 def test_a_moved_cable_is_placed_in_the_sequence():
@@ -111,3 +119,14 @@ def test_verify_against_a_certificate_with_covariances(data, cli, tmp_path, port
     assert 0.1 < np.median(table[:, 2]) < 1
     assert "fail" in cli(*command, "--port", port, "--limit", -40, status=3)
     assert "--port" in cli(*command, status=2)
+
+
+def test_with_many_ports_a_fault_is_still_named_and_the_bound_holds():
+    bench = DirectBench(np.linspace(0.2e9, 40e9, 21), 6, 1)
+    clean = bench.job("half-leaky").solve()
+    seen = clean.error_terms.correct(bench.touch("random_device"))
+    assert clean.verdict == "pass"
+    assert (np.abs(seen - bench.truth("random_device")).max(axis=(1, 2)) < clean.expected_error).all()
+    assert clean.expected_error.max() < 0.1
+    bench.physics.mishaps["opens"] = Mishap(2, offset=80e-6)
+    assert bench.job("half-leaky").solve().findings[0].message.startswith("opens, port 2: looks as if")

@@ -52,11 +52,11 @@ def test_each_device_length_has_its_own_dummy():
             error(setup, calibration, 0.2e-15, dummy=choice)
 
 
-def test_warns_when_no_dummy_has_the_spacing_of_the_standards():
+def test_says_when_no_dummy_has_the_spacing_of_the_standards():
     setup = Setup()
     standards = leaky_standards(setup, 1e-15)
     standards["dummy"]["spacing"] = "400 um"
-    assert "No dummy has the thru's spacing" in setup.solve("crosstalk", standards).findings[0].message
+    assert "No dummy has the thru's spacing" in " ".join(setup.solve("crosstalk", standards).notes)
 
 
 def test_refuses_a_short_as_the_dummy():

@@ -67,5 +67,8 @@ def test_lrrm_reports_where_the_line_is_a_quarter_wave():
     setup = Setup()
     standards, _ = job_for(setup, "lrrm")
     standards["line"] = setup.standard(setup.line(500e-6), definition=setup.line(500e-6))
+    assert "quarter wave long at 68 GHz to 77 GHz" in setup.solve("lrrm", standards).notes[0]
+    setup.noise = 3e-3
+    standards = job_for(setup, "lrrm")[0] | {"line": standards["line"]}
     (finding,) = (item for item in setup.solve("lrrm", standards).findings if "quarter wave" in item.message)
     assert 65e9 < finding.bands[0][0] < finding.bands[0][1] < 95e9

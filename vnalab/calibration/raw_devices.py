@@ -1,0 +1,72 @@
+"""Refusing a device's raw file if some of its entries were never measured.
+
+Every corrected entry depends on all the raw ones, so one missing column spoils the whole result.
+"""
+
+import numpy as np
+
+from vnalab.errors import InputError
+from vnalab.rf.arrays import Complex, Real
+from vnalab.rf.columns import is_filler, is_noise
+from vnalab.rf.error_models import ErrorModel
+from vnalab.spreadsheets import entry_name
+
+# Less leakage than this harms nothing by being left out.
+_NEGLIGIBLE = 1e-4
+# Only a simulation is quieter than this.
+_LEAST_REAL_NOISE = 1e-5
+
+
+def require_measured(
+    terms: ErrorModel, frequency: Real, raw: Complex, corrected: Complex, noise: float, port: int | None
+) -> None:
+    """`raw` is ratios. With `port`, it and `corrected` are that port's reflection alone."""
+    ports = terms.ports
+    matched, thru = (
+        terms.embed(frequency, np.tile(s + 0j, (len(frequency), 1, 1))).ratios
+        for s in (np.zeros((ports, ports)), np.roll(np.eye(ports), 1, axis=0))
+    )
+    tracking = np.abs(thru - matched).max(axis=(1, 2))
+    missing = []
+    for i, j in np.ndindex(raw.shape[1:]):
+        at = (i, j) if port is None else (port - 1, port - 1)
+        background = matched[:, at[0], at[1]]
+        if is_filler(raw[:, i, j]):
+            # Whatever the device is, the analyzer adds its directivity, its leakage and its noise.
+            shows = np.median(np.abs(background) / tracking) > _NEGLIGIBLE and not is_filler(background)
+            one_way = noise > _LEAST_REAL_NOISE and not is_filler(raw[:, j, i])
+            if shows or one_way or (i != j and is_filler(raw[:, j, j]) and not is_filler(raw[:, j, i])):
+                missing.append((at, "the same number throughout"))
+        elif i == j and _is_noise_only(raw, corrected, background, i):
+            missing.append((at, "only noise"))
+    if missing and not _is_perfect(matched):
+        names = " and ".join(entry_name(i, j, ports) for (i, j), _ in missing)
+        remedy = "Measure it again with all S-parameters"
+        if port is None and not any(i == j == 0 for (i, j), _ in missing) and terms.kind != "leaky":
+            remedy += ", correct one reflection alone with --port"
+        raise InputError(
+            f"{names} hold{'s' if len(missing) == 1 else ''} {missing[0][1]}, and so cannot have been measured. "
+            f"Every corrected value would be wrong. {remedy}, or insist with --force."
+        )
+
+
+def _is_perfect(matched: Complex) -> bool:
+    return bool(np.abs(matched).max() < 1e-9)
+
+
+def _is_noise_only(raw: Complex, corrected: Complex, directivity: Complex, port: int) -> bool:
+    """A good reflection may look like noise on coarse steps, so it takes one more sign."""
+    own, result = raw[:, port, port], corrected[:, port, port]
+    if not is_noise(own):
+        return False
+    sizes = float(np.linalg.norm(directivity) * np.linalg.norm(own))
+    likeness = abs(np.vdot(directivity, own)) / max(sizes, 1e-300)
+    weaker = 0.7 if is_noise(result) else 0.35
+    if likeness < 0.5 and np.median(np.abs(own)) < weaker * np.median(np.abs(directivity)):
+        return True
+    if not is_noise(result) or likeness > 0.5:
+        return False
+    others = [other for other in range(raw.shape[1]) if other != port]
+    nothing_leaves = all(is_noise(raw[:, other, port]) for other in others)
+    something_arrives = any(not is_noise(raw[:, port, other]) for other in others)
+    return bool(np.mean(np.abs(result) > 1.1) > 0.1 or (nothing_leaves and something_arrives))

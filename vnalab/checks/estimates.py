@@ -1,0 +1,111 @@
+"""What the solve has found of standards that were only estimated. An estimate is no definition, so this is notes."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from vnalab.calibration.findings import Finding
+from vnalab.checks.mistakes import length_in_words
+from vnalab.kits.models import Model
+from vnalab.quantities import show
+from vnalab.rf.arrays import Complex, Mask, Real
+from vnalab.solvers.method import Readings, Role, Solution
+from vnalab.solvers.srm import BEHIND_NETWORK
+
+_FEWEST_POINTS = 5
+# In radians: how far a phase must be off to be worth a note, and how near to zero it must start to be a delay.
+_WORTH_A_NOTE = np.pi / 2
+_PLAIN_DELAY = 0.6
+# In turns.
+_AT_THE_LOW_END = 0.05
+_NETWORK_OFF = 0.3
+# Landings make lines differ by less than both of these.
+_NOTABLE_LENGTH = 25e-6
+_NOTABLE_PHASE = 0.04
+
+
+def offsets_found(readings: Readings, roles: Sequence[Role], corrected: dict[str, Complex]) -> list[str]:
+    notes = []
+    for role in roles:
+        estimate = readings.standards[role.name].estimate
+        if role.needs != "estimate" or estimate is None or not isinstance(model := estimate.parts[0], Model):
+            continue
+        excess, is_delay = _excess_delay(readings, role, corrected)
+        if is_delay and 2 * np.pi * readings.frequency[-1] * abs(excess) > _WORTH_A_NOTE:
+            # At a low end the estimate decides by itself, and nothing rests on its delay.
+            if readings.frequency[0] * abs(excess) < _AT_THE_LOW_END:
+                continue
+            delay = show(model.offset_delay + excess / (1 if role.transmits else 2), "s", 3)
+            notes.append(
+                f"{role.name}: its estimate has a delay of {show(model.offset_delay, 's', 3)}, and it comes out as "
+                f'{delay}. Its sign was found by following its phase from DC. If delay = "{delay}" is what the layout '
+                "has, all is well."
+            )
+    return notes
+
+
+def length_found(
+    readings: Readings, roles: Sequence[Role], solution: Solution, corrected: dict[str, Complex], usable: Mask
+) -> list[str]:
+    """The TRL line whose phase is furthest from what its length and the other lines' phases make it."""
+    names = [role.name for role in roles if role.needs == "length"]
+    if len(names) < 4 or not usable.any():
+        return []
+    beta = solution.traces["gamma"].imag[usable]
+    stated = np.array([readings.standards[name].length for name in names], float)
+    phases = np.angle(
+        [
+            corrected[name][usable, 1, 0] * np.exp(1j * beta * length)
+            for name, length in zip(names, stated, strict=True)
+        ]
+    )
+    longer = -np.nan_to_num((phases - phases[0]) @ beta / (beta @ beta))
+    fits = []
+    for index, name in enumerate(names):
+        others = np.arange(len(names)) != index
+        line = np.linalg.lstsq(np.vander(stated[others], 2), longer[others])[0]
+        off = longer - np.polyval(line, stated)
+        fits.append((float(off[others].std()), name, float(off[index])))
+    scatter, name, excess = min(fits)
+    if abs(excess) < max(_NOTABLE_LENGTH, 2.5 * scatter) or abs(excess) * beta.max() < _NOTABLE_PHASE:
+        return []
+    seen = length_in_words(name, stated[names.index(name)] + excess, readings)
+    return [f"{seen} That bends the measured permittivity, and hardly changes a device."]
+
+
+def check_planes(readings: Readings, roles: Sequence[Role], corrected: dict[str, Complex]) -> list[Finding]:
+    """Half-network loads taken for full ones, or the reverse, give a smooth result on the wrong planes.
+
+    The network and both reflects then come out longer or shorter by the same time, which wrong estimates would not.
+    """
+    by_name = {role.name: role for role in roles}
+    if BEHIND_NETWORK + "short" not in by_name:
+        return []
+    stated = readings.estimate("network").travel_time
+    excess, *of_reflects = (
+        _excess_delay(readings, by_name[name], corrected)[0] for name in ("network", "short", "open")
+    )
+    visible = abs(excess) * (readings.frequency[-1] - readings.frequency[0]) > 0.05
+    if (
+        not visible
+        or abs(excess) < _NETWORK_OFF * stated
+        or any(abs(own / excess - 1) > 0.4 for own in of_reflects)
+    ):
+        return []
+    other = "srm" if by_name[BEHIND_NETWORK + "short"].behind_half else "srm-half"
+    message = (
+        f"network: it and both reflects come out {show(abs(excess), 's', 2)} {'longer' if excess > 0 else 'shorter'} "
+        f"than estimated, so the planes are not where they should be. Check whether the loads' layout needs {other}."
+    )
+    return [Finding("fail", message, ("network",), (), "identity")]
+
+
+def _excess_delay(readings: Readings, role: Role, corrected: dict[str, Complex]) -> tuple[float, bool]:
+    """How much longer a wave spends in it than estimated, and whether its phase is that of a plain delay."""
+    frequency: Real = readings.frequency
+    row = int(role.transmits)
+    ratio = corrected[role.name][:, row, 0] * readings.matrix(readings.estimate(role.name))[:, row, 0].conj()
+    if len(frequency) < _FEWEST_POINTS or not np.isfinite(ratio).all():
+        return 0.0, False
+    slope, start = np.polyfit(frequency / frequency[-1], np.unwrap(np.angle(ratio)), 1)
+    return float(-slope / (2 * np.pi * frequency[-1])), bool(abs(np.angle(np.exp(1j * start))) < _PLAIN_DELAY)

@@ -1,0 +1,147 @@
+"""Entries of raw files that were never measured: analyzers save them as zeros, as a constant, or as noise."""
+
+from collections.abc import Iterator, Sequence
+from itertools import combinations
+
+import numpy as np
+
+from vnalab.calibration.findings import Finding
+from vnalab.checks.expectations import rough_response
+from vnalab.checks.raw import as_matrix
+from vnalab.rf.arrays import Complex
+from vnalab.rf.columns import is_filler, is_noise
+from vnalab.rf.paths import PathWaves
+from vnalab.rf.waves import Waves
+from vnalab.solvers.method import Method, Readings, Role
+from vnalab.solvers.multiport import model_of
+from vnalab.spreadsheets import entry_name
+
+
+def check_measured(readings: Readings, roles: Sequence[Role], method: Method) -> list[Finding]:
+    raws = {role.name: _as_saved(readings.waves[role.name]) for role in roles}
+    return _dead_ports(readings, roles, raws) or [*_filled_in(readings, roles, raws, method)][:1]
+
+
+def _as_saved(waves: Waves) -> Complex:
+    """Removing the switch terms would mix the other entries into an empty one."""
+    return as_matrix(waves) if isinstance(waves, PathWaves) else waves.ratios
+
+
+def _dead_ports(readings: Readings, roles: Sequence[Role], raws: dict[str, Complex]) -> list[Finding]:
+    """A port that drives tells some two standards apart."""
+    dead = []
+    for port in range(readings.size):
+        seen = [raws[role.name][:, port, port] for role in roles if port + 1 in readings.ports(role.name)]
+        gaps = [one - other for one, other in combinations(seen[:8], 2)]
+        if gaps and all(is_noise(gap) or not gap.any() for gap in gaps) and _nothing_leaves(raws, port):
+            dead.append(port + 1)
+    if not dead:
+        return []
+    if len(dead) == readings.size:
+        message = "Every file holds only noise. Check that the source was on, and the cables connected."
+    elif readings.size == 2:
+        direction, entries = ("forward", "S11 and S21") if dead == [1] else ("reverse", "S12 and S22")
+        message = (
+            f"The {direction} direction was not measured: {entries} hold no signal in any file. This method needs "
+            f"both directions. Measure the standards again, with port {dead[0]} driving too."
+        )
+    else:
+        message = (
+            f"Port {' and '.join(map(str, dead))} never drove: what it would give is noise or zeros in every file. "
+            "Measure the standards again, with every port driving."
+        )
+    return [Finding("fail", message, (), (), "unmeasured")]
+
+
+def _nothing_leaves(raws: dict[str, Complex], port: int) -> bool:
+    columns = [np.delete(raw[:, :, port], port, axis=1) for raw in raws.values()]
+    strongest = max((row for column in columns for row in column.T), key=lambda row: np.abs(row).mean())
+    return is_noise(strongest) or is_filler(strongest)
+
+
+def _filled_in(
+    readings: Readings, roles: Sequence[Role], raws: dict[str, Complex], method: Method
+) -> Iterator[Finding]:
+    """A constant is data only from a perfect analyzer, whose other readings of that entry show it."""
+    leaky = _leaky_entries(readings, method)
+    rough = {role.name: rough_response(readings, role) for role in roles}
+    for i, j in np.ndindex(readings.size, readings.size):
+        having = [role for role in roles if {i + 1, j + 1} <= set(readings.ports(role.name))]
+        sizes = {
+            role.name: 0.5 * (i == j) if (s := rough[role.name]) is None else np.abs(s[:, i, j]).max()
+            for role in having
+        }
+        filled = [name for name in sizes if is_filler(raws[name][:, i, j])]
+        quiet = [name for name, size in sizes.items() if size < 0.2]
+        for name in filled:
+            value = abs(raws[name][0, i, j])
+            if name in quiet:
+                # Leakage that a model ignores, or that no other standard shows, is rightly zero.
+                witnesses = quiet if i == j else _comparable(name, quiet, raws, rough)
+                counts = i == j or (i, j) in leaky
+                missing = counts and _others_show_it(raws, witnesses, filled, rough, i, j)
+            else:
+                missing = value < 1e-6 * sizes[name] and (i == j or not is_filler(raws[name][:, j, i]))
+            if missing:
+                entry = entry_name(i, j, readings.size)
+                message = (
+                    f"{name}: its {entry} is {value:.3g} throughout, so it was not measured. Measure it again with "
+                    "all S-parameters."
+                )
+                yield Finding("fail", message, (name,), (), "unmeasured")
+
+
+def _comparable(
+    name: str, others: list[str], raws: dict[str, Complex], rough: dict[str, Complex | None]
+) -> list[str]:
+    """A thru carries one probe's leakage to the other. Loads alone do not, so a simulation has zeros there."""
+
+    def couples(s: Complex | None) -> bool:
+        return s is not None and bool((s * (1 - np.eye(s.shape[-1]))).any())
+
+    if couples(rough[name]) or not couples(raws[name]):
+        return others
+    return [other for other in others if not couples(rough[other])]
+
+
+def _others_show_it(
+    raws: dict[str, Complex],
+    quiet: list[str],
+    filled: list[str],
+    rough: dict[str, Complex | None],
+    i: int,
+    j: int,
+) -> bool:
+    """Whether the analyzer adds something to this entry where the standard itself has next to nothing."""
+    if i == j and any(
+        s is not None
+        and np.allclose(np.abs(raws[name][:, i, i]), np.abs(s[:, i, i]), atol=0.02)
+        and name not in quiet
+        for name, s in rough.items()
+    ):
+        return False
+    return any(np.abs(raws[name][:, i, j]).max() > 1e-9 for name in quiet if name not in filled)
+
+
+def _leaky_entries(readings: Readings, method: Method) -> set[tuple[int, int]]:
+    groups = getattr(model_of(method.name, readings), "groups", ()) if method.multiport else ()
+    return {(i, j) for group in groups for i in group for j in group if i != j}
+
+
+def check_leakage_is_measured(readings: Readings, roles: Sequence[Role], method: Method) -> list[Finding]:
+    """A model for leakage that is shown none has either a perfect bench, or files without it."""
+    entries = _leaky_entries(readings, method)
+    shown = [
+        _as_saved(readings.waves[role.name])[:, i, j]
+        for role in roles
+        if (s := rough_response(readings, role)) is not None
+        for i, j in entries
+        if not s[:, i, j].any()
+    ]
+    if not shown or not all(map(is_filler, shown)):
+        return []
+    message = (
+        "The files hold no leakage at all, only zeros, so none is removed from devices. Measure the standards with "
+        "all S-parameters, or use method non-leaky."
+    )
+    return [Finding("warn", message, (), (), "unmeasured")]
