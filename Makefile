@@ -1,6 +1,8 @@
 PYTHON ?= python3
 BIN := $(CURDIR)/.venv/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 MERGED := build/merged
+BIOME_VERSION := 2.6.11
+BIOME := .venv/biome-$(BIOME_VERSION)
 
 .PHONY: demo test lint check-install clean
 
@@ -12,7 +14,8 @@ test: .venv/installed
 	OPENBLAS_NUM_THREADS=1 "$(BIN)/pytest" -n auto
 
 # mypy and import-linter do not follow setuptools' package-dir, so they read a merged copy.
-lint: .venv/linters-installed
+lint: .venv/linters-installed $(BIOME)/installed
+	$(BIOME)/node_modules/.bin/biome ci --error-on-warnings
 	"$(BIN)/ruff" check .
 	"$(BIN)/ruff" format --check .
 	rm -rf $(MERGED)/vnalab && mkdir -p $(MERGED)
@@ -34,4 +37,8 @@ clean:
 
 .venv/linters-installed: .venv/installed
 	"$(BIN)/python" -m pip install --quiet --editable ".[lint]"
+	touch $@
+
+$(BIOME)/installed: | .venv/installed
+	npm install --silent --no-save --no-package-lock --no-audit --no-fund --prefix $(BIOME) @biomejs/biome@$(BIOME_VERSION)
 	touch $@

@@ -24,25 +24,39 @@ const ACTIVITIES = {
   open_map: ["Opening", "map"],
 };
 const byId = (id) => document.getElementById(id);
-const builders = { bench: benchPage, calibrate: calibratePage, live: livePage, teach: teachPage, map: mapPage, runs: runsPage };
-const pages = Object.fromEntries(Object.entries(builders).map(([name, build]) => [name, build(byId(`page-${name}`))]));
+const builders = {
+  bench: benchPage,
+  calibrate: calibratePage,
+  live: livePage,
+  teach: teachPage,
+  map: mapPage,
+  runs: runsPage,
+};
+const pages = Object.fromEntries(
+  Object.entries(builders).map(([name, build]) => [name, build(byId(`page-${name}`))]),
+);
 let refusal = null;
 
-const current = () => (location.hash.slice(1) in pages ? location.hash.slice(1) : (ACTIVITIES[state.activity]?.[1] ?? "bench"));
+const current = () =>
+  location.hash.slice(1) in pages ? location.hash.slice(1) : (ACTIVITIES[state.activity]?.[1] ?? "bench");
 
 function render() {
   if (!state) return;
   const name = current();
   const [doing, home] = ACTIVITIES[state.activity] ?? [];
   for (const other in pages) byId(`page-${other}`).hidden = other !== name;
-  for (const tab of document.querySelectorAll("nav a")) tab.ariaCurrent = tab.hash === `#${name}` ? "page" : null;
+  for (const tab of document.querySelectorAll("nav a"))
+    tab.ariaCurrent = tab.hash === `#${name}` ? "page" : null;
   const words = state.stopping ? "Stopping" : state.prompt ? "Your turn" : doing;
   fill(byId("doing"), words, () => (words ? badge(state.prompt ? "warn" : "busy", words) : "Idle"));
   const { chosen, outcome } = state;
-  fill(byId("chosen"), chosen, () => (chosen ? [`${chosen.method} `, badge(chosen.verdict)] : "Not calibrated"));
+  fill(byId("chosen"), chosen, () =>
+    chosen ? [`${chosen.method} `, badge(chosen.verdict)] : "Not calibrated",
+  );
   // A failure is shown on every page, because it may say that the chuck is still in contact.
   const relevant = outcome && (outcome.level === "fail" || ACTIVITIES[outcome.of][1] === name);
-  const elsewhere = state.prompt && home !== name && { level: "warn", text: `Another page is waiting for you: ${state.prompt.text}` };
+  const elsewhere = state.prompt &&
+    home !== name && { level: "warn", text: `Another page is waiting for you: ${state.prompt.text}` };
   showNotice(refusal ? { level: "warn", text: refusal } : elsewhere || (relevant ? outcome : null));
   byId("log").textContent = state.log?.at(-1)?.split("\n").at(-1) ?? "";
   pages[name].update(home === undefined || home === name);
@@ -58,8 +72,14 @@ function onRefusal(message) {
 }
 
 const stop = () => post("/api/stop");
-byId("stop").onclick = (event) => (event.currentTarget.blur(), stop());
-addEventListener("hashchange", () => (document.activeElement.blur(), onRefusal(null)));
+byId("stop").onclick = (event) => {
+  event.currentTarget.blur();
+  stop();
+};
+addEventListener("hashchange", () => {
+  document.activeElement.blur();
+  onRefusal(null);
+});
 addEventListener("keydown", (event) => {
   if (event.key === "Escape") stop();
   const typing = event.target.matches("input, select, button, summary");
@@ -68,4 +88,12 @@ addEventListener("keydown", (event) => {
   if (!event.repeat) [...document.querySelectorAll(".pedal")].find((pedal) => pedal.offsetParent)?.click();
 });
 history.replaceState(null, "", location.pathname + location.hash);
-follow(render, () => showNotice({ level: "fail", text: "The console is not answering, so STOP cannot reach it. Use the bench's own controls." }), onRefusal);
+follow(
+  render,
+  () =>
+    showNotice({
+      level: "fail",
+      text: "The console is not answering, so STOP cannot reach it. Use the bench's own controls.",
+    }),
+  onRefusal,
+);

@@ -1,8 +1,15 @@
 import { badge, element, statusLine } from "./dom.js";
 import { idle, start, state, turnTo } from "./server.js";
-import { Pedal, button, card, div, field, fill, hint } from "./widgets.js";
+import { button, card, div, field, fill, hint, Pedal } from "./widgets.js";
 
-const LABELS = { start: "Start", stop: "Stop", points: "Points", if_bandwidth: "IF bandwidth", power: "Power", averages: "Averages" };
+const LABELS = {
+  start: "Start",
+  stop: "Stop",
+  points: "Points",
+  if_bandwidth: "IF bandwidth",
+  power: "Power",
+  averages: "Averages",
+};
 const LEVELS = { ok: "pass", note: "warn", fault: "fail" };
 
 function instrument(address, checks = []) {
@@ -11,11 +18,21 @@ function instrument(address, checks = []) {
   const failed = troubles.some((check) => check.outcome === "fault");
   const line = (check) => element("li", {}, badge(LEVELS[check.outcome], check.subject), ` ${check.detail}`);
   return [
-    element("p", { className: "large" }, checks.length ? badge(failed ? "fail" : "pass", failed ? "Fault" : "Ready") : "Not connected"),
+    element(
+      "p",
+      { className: "large" },
+      checks.length ? badge(failed ? "fail" : "pass", failed ? "Fault" : "Ready") : "Not connected",
+    ),
     identity && element("p", {}, identity.replaceAll(",", " · ")),
     hint(address),
     ...troubles.map((check) => statusLine(LEVELS[check.outcome], `${check.subject}: ${check.detail}`)),
-    checks.length > 0 && element("details", {}, element("summary", {}, `All ${checks.length} checks`), element("ul", {}, ...checks.map(line))),
+    checks.length > 0 &&
+      element(
+        "details",
+        {},
+        element("summary", {}, `All ${checks.length} checks`),
+        element("ul", {}, ...checks.map(line)),
+      ),
   ];
 }
 
@@ -23,11 +40,25 @@ export function benchPage(root) {
   const [analyzer, prober, files] = [div("stack"), div("stack"), div("stack")];
   const inputs = Object.fromEntries(Object.keys(LABELS).map((key) => [key, element("input", { name: key })]));
   const type = element("select", {}, element("option", {}, "linear"), element("option", {}, "log"));
-  const value = (key) => (["points", "averages"].includes(key) ? Number(inputs[key].value) : inputs[key].value);
-  const sweep = () => ({ type: type.value, ...Object.fromEntries(Object.keys(LABELS).map((key) => [key, value(key)])) });
-  const form = element("fieldset", { className: "stack" },
-    div("fields", ...Object.keys(LABELS).map((key) => field(LABELS[key], inputs[key])), field("Spacing", type)),
-    div("row", button("Save to the bench file", () => start("set_sweep", { sweep: sweep() }))));
+  const value = (key) =>
+    ["points", "averages"].includes(key) ? Number(inputs[key].value) : inputs[key].value;
+  const sweep = () => ({
+    type: type.value,
+    ...Object.fromEntries(Object.keys(LABELS).map((key) => [key, value(key)])),
+  });
+  const form = element(
+    "fieldset",
+    { className: "stack" },
+    div(
+      "fields",
+      ...Object.keys(LABELS).map((key) => field(LABELS[key], inputs[key])),
+      field("Spacing", type),
+    ),
+    div(
+      "row",
+      button("Save to the bench file", () => start("set_sweep", { sweep: sweep() })),
+    ),
+  );
   const [pedal, note] = [new Pedal(), hint("")];
   root.append(
     div("stack", card("Analyzer", analyzer), card("Probe station", prober)),
@@ -38,8 +69,14 @@ export function benchPage(root) {
     update() {
       const { setup, checks = {} } = state;
       fill(analyzer, [setup.analyzer, checks.analyzer], () => instrument(setup.analyzer, checks.analyzer));
-      fill(prober, [setup.prober, checks.prober], () => instrument(setup.prober ?? "A manual station", checks.prober));
-      fill(files, [setup.bench, setup.kit], () => [hint(`Bench: ${setup.bench}`), hint(`Kit: ${setup.kit}`), state.demo && hint("This bench is simulated.")]);
+      fill(prober, [setup.prober, checks.prober], () =>
+        instrument(setup.prober ?? "A manual station", checks.prober),
+      );
+      fill(files, [setup.bench, setup.kit], () => [
+        hint(`Bench: ${setup.bench}`),
+        hint(`Kit: ${setup.kit}`),
+        state.demo && hint("This bench is simulated."),
+      ]);
       if (shownSweep !== JSON.stringify(setup.sweep)) {
         shownSweep = JSON.stringify(setup.sweep);
         for (const key in inputs) inputs[key].value = setup.sweep[key];
@@ -47,10 +84,13 @@ export function benchPage(root) {
       }
       const segmented = setup.sweep.type === "segmented";
       form.disabled = segmented || !idle();
-      note.textContent = segmented ? "A segmented sweep is changed in the bench file." : "A new sweep needs a new calibration.";
+      note.textContent = segmented
+        ? "A segmented sweep is changed in the bench file."
+        : "A new sweep needs a new calibration.";
       const all = Object.values(checks).flat();
       if (!idle()) pedal.set("Working…");
-      else if (all.length && all.every((check) => check.outcome !== "fault")) pedal.set("Next: calibrate", () => turnTo("calibrate"));
+      else if (all.length && all.every((check) => check.outcome !== "fault"))
+        pedal.set("Next: calibrate", () => turnTo("calibrate"));
       else pedal.set("Connect and check", () => start("connect"));
     },
   };

@@ -2,15 +2,30 @@ import { showBlocks } from "./blocks.js";
 import { element } from "./dom.js";
 import { get, idle, load, post, start, state, watchPanel } from "./server.js";
 import { WaferView } from "./wafer.js";
-import { Pedal, button, choices, div, field, hint, link, tick } from "./widgets.js";
+import { button, choices, div, field, hint, link, Pedal, tick } from "./widgets.js";
 
 const CLICK_A_DIE = "Click a die for its traces. Ctrl-click chooses more.";
 
 export function mapPage(root) {
-  let view = null, shown = null, epoch = null, rows = 0, fetching = false, previewed = false;
+  let view = null,
+    shown = null,
+    epoch = null,
+    rows = 0,
+    fetching = false,
+    previewed = false;
   const [picture, charts, about, title] = [div("picture"), div("charts"), hint(CLICK_A_DIE), element("h3")];
-  const quantity = element("select", { onchange: () => (quantity.blur(), view.show(view.geometry.quantities[quantity.value] ?? null)) });
-  const [pedal, words, progress, report] = [new Pedal(), element("p", { className: "instruction" }), element("progress"), link("Report", "")];
+  const quantity = element("select", {
+    onchange: () => {
+      quantity.blur();
+      view.show(view.geometry.quantities[quantity.value] ?? null);
+    },
+  });
+  const [pedal, words, progress, report] = [
+    new Pedal(),
+    element("p", { className: "instruction" }),
+    element("progress"),
+    link("Report", ""),
+  ];
   const newer = tick("Use the calibration that is open now");
   const resume = (dies) => start("resume_map", { dies, with_chosen_calibration: newer.input.checked });
   const again = button("", () => resume([...view.picked].map((die) => String(view.cellOf(die)))));
@@ -40,7 +55,10 @@ export function mapPage(root) {
     [epoch, shown, about.textContent] = [null, null, CLICK_A_DIE];
     picture.replaceChildren(view.node);
     showBlocks(charts, []);
-    choices(quantity, [["bins", "Bins"], ...geometry.quantities.map((item, index) => [String(index), item.title])]);
+    choices(quantity, [
+      ["bins", "Bins"],
+      ...geometry.quantities.map((item, index) => [String(index), item.title]),
+    ]);
     quantity.onchange();
     update();
   });
@@ -72,8 +90,12 @@ export function mapPage(root) {
     const running = ["map_wafer", "resume_map"].includes(state.activity);
     const resting = Boolean(map?.run) && idle();
     title.textContent = map?.name || "Wafer";
-    const absent = state.has_wafer ? "" : "Start the console with --wafer to measure a map, or open one under Runs.";
-    words.textContent = (ours && state.prompt?.text) || (map ? map.words + (state.chosen || map.run ? "" : ". Calibrate first.") : absent);
+    const absent = state.has_wafer
+      ? ""
+      : "Start the console with --wafer to measure a map, or open one under Runs.";
+    words.textContent =
+      (ours && state.prompt?.text) ||
+      (map ? map.words + (state.chosen || map.run ? "" : ". Calibrate first.") : absent);
     progress.value = map?.share ?? 0;
     again.textContent = `Measure ${view?.picked.size} chosen again`;
     again.hidden = !(resting && view?.picked.size);
@@ -85,7 +107,10 @@ export function mapPage(root) {
     else if (pedal.followActivity("Yes, start"));
     else if (resting) pedal.set(map.finished ? "Finished" : "Resume", map.finished ? null : () => resume([]));
     else pedal.set("Start the map", map && state.chosen ? () => start("map_wafer") : null);
-    if (map) refreshGeometry(), refreshRows();
+    if (map) {
+      refreshGeometry();
+      refreshRows();
+    }
   }
   return { update };
 }

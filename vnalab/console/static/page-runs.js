@@ -7,18 +7,34 @@ function row(run) {
     start(`open_${run.kind}`, { name: run.name });
     location.hash = run.kind === "map" ? "map" : "calibrate";
   };
-  const outcome = run.verdict ? badge(run.verdict) : run.finished ? badge("pass", "finished") : badge("warn", "not finished");
-  const actions = element("div", { className: "row" }, Object.assign(button("Open", open), { disabled: !idle() }),
-    (run.finished || run.kind === "map") && link("Report", `/download/report/${encodeURIComponent(run.name)}`));
+  const outcome = run.verdict
+    ? badge(run.verdict)
+    : run.finished
+      ? badge("pass", "finished")
+      : badge("warn", "not finished");
+  const actions = element(
+    "div",
+    { className: "row" },
+    Object.assign(button("Open", open), { disabled: !idle() }),
+    (run.finished || run.kind === "map") &&
+      link("Report", `/download/report/${encodeURIComponent(run.name)}`),
+  );
   const cells = run.error
     ? [run.name, "", "", badge("fail", "unreadable"), run.error]
-    : [run.name, run.method ? `Calibration, ${run.method}` : "Wafer map", new Date(run.started).toLocaleString(), outcome, actions];
+    : [
+        run.name,
+        run.method ? `Calibration, ${run.method}` : "Wafer map",
+        new Date(run.started).toLocaleString(),
+        outcome,
+        actions,
+      ];
   return element("tr", {}, ...cells.map((cell) => element("td", {}, cell)));
 }
 
 export function runsPage(root) {
   let listed;
-  const header = () => element("tr", {}, ...["Run", "Kind", "Started", "Result", ""].map((name) => element("th", {}, name)));
+  const header = () =>
+    element("tr", {}, ...["Run", "Kind", "Started", "Result", ""].map((name) => element("th", {}, name)));
   return {
     async update() {
       if (listed === state.turn) return;
@@ -26,7 +42,11 @@ export function runsPage(root) {
       const runs = await get("/api/runs");
       fill(root, [runs, idle()], () => [
         element("h2", {}, "Runs"),
-        hint(runs.length ? "Opening a run needs no instrument." : "There are none yet. Every calibration and map will be listed here."),
+        hint(
+          runs.length
+            ? "Opening a run needs no instrument."
+            : "There are none yet. Every calibration and map will be listed here.",
+        ),
         runs.length > 0 && element("table", {}, header(), ...runs.map(row)),
       ]);
     },

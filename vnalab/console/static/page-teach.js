@@ -1,12 +1,18 @@
 import { element, statusLine } from "./dom.js";
 import { idle, reply, start, state, watchBlocks } from "./server.js";
-import { Pedal, button, card, choices, div, field, fill, hint } from "./widgets.js";
+import { button, card, choices, div, field, fill, hint, Pedal } from "./widgets.js";
 
 const STEPS = ["1 µm", "10 µm", "100 µm", "500 µm", "2 mm", "10 mm"];
 
 export function teachPage(root) {
   const order = (action, argument = "") => reply({ action, argument });
-  const option = (step) => element("label", {}, element("input", { type: "radio", name: "step", value: step, checked: step === "100 µm" }), step);
+  const option = (step) =>
+    element(
+      "label",
+      {},
+      element("input", { type: "radio", name: "step", value: step, checked: step === "100 µm" }),
+      step,
+    );
   const steps = div("segments", ...STEPS.map(option));
   const move = (text, axis, sign, area) => {
     const node = button(text, () => order(axis, sign + steps.querySelector(":checked").value), "jog");
@@ -14,39 +20,101 @@ export function teachPage(root) {
     return node;
   };
   const heights = [move("▲ Raise", "z", "", "1/5"), move("▼ Lower", "z", "-", "3/5")];
-  const pad = div("pad", move("↑ y", "y", "", "1/2"), move("← x", "x", "-", "2/1"), move("x →", "x", "", "2/3"), move("↓ y", "y", "-", "3/2"), ...heights);
+  const pad = div(
+    "pad",
+    move("↑ y", "y", "", "1/2"),
+    move("← x", "x", "-", "2/1"),
+    move("x →", "x", "", "2/3"),
+    move("↓ y", "y", "-", "3/2"),
+    ...heights,
+  );
   const [position, taught, note, charts] = [div("readout"), div("stack"), div(""), div("charts")];
-  const [site, structure, die] = [element("select"), element("select", { ariaLabel: "Structure" }), element("input", { value: "0,0", ariaLabel: "Die as col,row" })];
+  const [site, structure, die] = [
+    element("select"),
+    element("select", { ariaLabel: "Structure" }),
+    element("input", { value: "0,0", ariaLabel: "Die as col,row" }),
+  ];
   const name = () => (state.jog.dies ? die : structure).value;
-  const [mark, place] = [button("The probes touch now", () => order("contact")), button("Write its position into the kit", () => order("place", name()))];
+  const [mark, place] = [
+    button("The probes touch now", () => order("contact")),
+    button("Write its position into the kit", () => order("place", name())),
+  ];
   const sweep = button("Sweep here", () => order("sweep"));
-  const controls = element("fieldset", { className: "teaching" },
-    card("Move the probes over the substrate", position, steps, pad, div("row", button("Touch", () => order("touch")), button("Separate", () => order("separate")), sweep),
-      hint("The chuck is lowered before every sideways move.")),
-    card("Record", element("h4", {}, "1. Contact height"), div("row", mark), element("h4", {}, "2. Two places, far apart"),
-      div("row", structure, die, button("Go there", () => order("go", name())), button("The probes are on it", () => order("here", name()))), div("row", place), taught));
-  const [pedal, words, leave] = [new Pedal(), element("p", { className: "instruction" }), button("Leave without saving", () => order("leave"))];
+  const controls = element(
+    "fieldset",
+    { className: "teaching" },
+    card(
+      "Move the probes over the substrate",
+      position,
+      steps,
+      pad,
+      div(
+        "row",
+        button("Touch", () => order("touch")),
+        button("Separate", () => order("separate")),
+        sweep,
+      ),
+      hint("The chuck is lowered before every sideways move."),
+    ),
+    card(
+      "Record",
+      element("h4", {}, "1. Contact height"),
+      div("row", mark),
+      element("h4", {}, "2. Two places, far apart"),
+      div(
+        "row",
+        structure,
+        die,
+        button("Go there", () => order("go", name())),
+        button("The probes are on it", () => order("here", name())),
+      ),
+      div("row", place),
+      taught,
+    ),
+  );
+  const [pedal, words, leave] = [
+    new Pedal(),
+    element("p", { className: "instruction" }),
+    button("Leave without saving", () => order("leave")),
+  ];
   const siteField = field("Site", site);
-  root.append(div("work", controls, charts), note, div("prompt", div("stack", words, div("row", siteField, leave)), pedal.node));
+  root.append(
+    div("work", controls, charts),
+    note,
+    div("prompt", div("stack", words, div("row", siteField, leave)), pedal.node),
+  );
   const refresh = watchBlocks("live", charts);
   return {
     update() {
       const { setup } = state;
       const jog = state.activity === "teach" ? state.jog : null;
       const ready = Boolean(jog) && state.waiting;
-      choices(site, [...new Set([...setup.sites, "calibration", "wafer"])].map((name) => [name]));
+      choices(
+        site,
+        [...new Set([...setup.sites, "calibration", "wafer"])].map((name) => [name]),
+      );
       choices(structure, [["origin"], ...setup.structures.map((item) => [item.name])]);
       controls.disabled = leave.disabled = !ready;
       [siteField.hidden, leave.hidden, sweep.hidden] = [!idle(), !jog, !state.chosen];
       [structure.hidden, place.hidden, die.hidden] = [jog?.dies, jog?.dies, !jog?.dies];
       for (const node of [mark, ...heights]) node.disabled = jog?.own_heights === false;
-      const axis = (label, index) => element("span", {}, element("small", {}, label), jog ? (jog.position[index] * 1e3).toFixed(3) : "–");
+      const axis = (label, index) =>
+        element("span", {}, element("small", {}, label), jog ? (jog.position[index] * 1e3).toFixed(3) : "–");
       fill(position, jog?.position, () => [...["x", "y", "z"].map(axis), element("small", {}, "mm")]);
-      fill(taught, jog?.taught, () => Object.entries(jog?.taught ?? {}).map(([key, value]) => statusLine("pass", `${key.replace("_", " ")}: ${[value].flat().join(", ")}`)));
+      fill(taught, jog?.taught, () =>
+        Object.entries(jog?.taught ?? {}).map(([key, value]) =>
+          statusLine("pass", `${key.replace("_", " ")}: ${[value].flat().join(", ")}`),
+        ),
+      );
       fill(note, jog?.note, () => jog?.note && statusLine("warn", jog.note));
-      const resting = setup.prober ? "Starting lowers the chuck and finds its position. No height is ever guessed." : "This is a manual station, so there is nothing to teach.";
-      words.textContent = jog ? `Teaching site ${jog.site}. Watch the probes through the microscope.` : resting;
-      if (idle()) pedal.set("Start teaching", setup.prober ? () => start("teach", { site: site.value }) : null);
+      const resting = setup.prober
+        ? "Starting lowers the chuck and finds its position. No height is ever guessed."
+        : "This is a manual station, so there is nothing to teach.";
+      words.textContent = jog
+        ? `Teaching site ${jog.site}. Watch the probes through the microscope.`
+        : resting;
+      if (idle())
+        pedal.set("Start teaching", setup.prober ? () => start("teach", { site: site.value }) : null);
       else pedal.set(ready ? "Save and finish" : "Working…", ready ? () => order("save") : null);
       refresh();
     },

@@ -12,13 +12,18 @@ const pause = (milliseconds) => new Promise((resolve) => setTimeout(resolve, mil
 
 export async function get(path) {
   const response = await fetch(path);
-  if (!response.ok) throw new Error((await response.json().catch(() => null))?.message ?? response.statusText);
+  if (!response.ok)
+    throw new Error((await response.json().catch(() => null))?.message ?? response.statusText);
   return response.json();
 }
 
 export async function post(path, body = {}) {
   try {
-    const response = await fetch(path, { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(body) });
+    const response = await fetch(path, {
+      method: "POST",
+      headers: { "Content-Type": "application/json" },
+      body: JSON.stringify(body),
+    });
     onRefusal(response.ok ? null : (await response.json()).message);
   } catch {
     onRefusal("The console did not answer. Look at its terminal.");
@@ -65,7 +70,8 @@ export async function follow(onState, onLost, refusalHandler) {
 
 // Keeps something up to date with one of the server's panels, skipping versions if it cannot keep up.
 export function watchPanel(name, use) {
-  let shown, busy = false;
+  let shown,
+    busy = false;
   return async function refresh() {
     if (busy || shown === state.panels[name]) return;
     busy = true;

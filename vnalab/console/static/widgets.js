@@ -4,7 +4,8 @@ import { reply, state } from "./server.js";
 export const div = (className, ...children) => element("div", { className }, ...children);
 export const hint = (text) => element("p", { className: "hint" }, text);
 export const card = (title, ...children) => div("card stack", element("h3", {}, title), ...children);
-export const field = (label, input) => element("label", { className: "field" }, element("span", {}, label), input);
+export const field = (label, input) =>
+  element("label", { className: "field" }, element("span", {}, label), input);
 export const link = (text, href) => element("a", { className: "button", href, download: "" }, text);
 
 // Focus is given up after a click, so that the space bar always means the large button.
@@ -17,7 +18,11 @@ export function button(text, action, className = "") {
 }
 
 export function tick(label, checked = false) {
-  const input = element("input", { type: "checkbox", checked, onclick: (event) => event.detail && input.blur() });
+  const input = element("input", {
+    type: "checkbox",
+    checked,
+    onclick: (event) => event.detail && input.blur(),
+  });
   return Object.assign(element("label", { className: "tick" }, input, label), { input });
 }
 

@@ -7,8 +7,17 @@ const CONFIG = { displaylogo: false, displayModeBar: false, responsive: true };
 
 function styled(block) {
   const palette = colour("series").split(/\s+/);
-  const axis = { gridcolor: colour("grid"), zerolinecolor: colour("grid"), linecolor: colour("line"), automargin: true };
-  const circles = { gridcolor: colour("grid"), linecolor: colour("line"), tickfont: { size: 10, color: colour("faint") } };
+  const axis = {
+    gridcolor: colour("grid"),
+    zerolinecolor: colour("grid"),
+    linecolor: colour("line"),
+    automargin: true,
+  };
+  const circles = {
+    gridcolor: colour("grid"),
+    linecolor: colour("line"),
+    tickfont: { size: 10, color: colour("faint") },
+  };
   const own = block.layout;
   const layout = {
     ...own,
@@ -21,11 +30,20 @@ function styled(block) {
     shapes: own.shapes?.map((shape) => ({ ...shape, line: { ...shape.line, color: colour("fail") } })),
     uirevision: block.title,
   };
-  if (own.smith) layout.smith = { bgcolor: "transparent", realaxis: { ...circles, tickangle: 0 }, imaginaryaxis: circles };
-  else Object.assign(layout, { xaxis: { ...axis, ...own.xaxis }, yaxis: { ...axis, exponentformat: "power", ...own.yaxis } });
+  if (own.smith)
+    layout.smith = { bgcolor: "transparent", realaxis: { ...circles, tickangle: 0 }, imaginaryaxis: circles };
+  else
+    Object.assign(layout, {
+      xaxis: { ...axis, ...own.xaxis },
+      yaxis: { ...axis, exponentformat: "power", ...own.yaxis },
+    });
   const data = block.data.map((trace, index) => {
     const color = palette[index % palette.length];
-    return { ...trace, line: { color, width: 2, dash: DASHES[index % DASHES.length] }, marker: { color, size: 7, ...trace.marker } };
+    return {
+      ...trace,
+      line: { color, width: 2, dash: DASHES[index % DASHES.length] },
+      marker: { color, size: 7, ...trace.marker },
+    };
   });
   return [data, layout];
 }
@@ -44,8 +62,14 @@ function card(title, body) {
 }
 
 function tableOf({ header, rows }) {
-  const row = (cells, tag) => element("tr", {}, ...cells.map((cell, n) => element(!header.length && !n ? "th" : tag, {}, cell)));
-  return element("table", { className: header.length ? "listing" : "facts" }, header.length > 0 && row(header, "th"), ...rows.map((cells) => row(cells, "td")));
+  const row = (cells, tag) =>
+    element("tr", {}, ...cells.map((cell, n) => element(!header.length && !n ? "th" : tag, {}, cell)));
+  return element(
+    "table",
+    { className: header.length ? "listing" : "facts" },
+    header.length > 0 && row(header, "th"),
+    ...rows.map((cells) => row(cells, "td")),
+  );
 }
 
 function wafers({ geometry, results }) {

@@ -18,7 +18,12 @@ const SYMBOLS = { pass: "✓", warn: "!", fail: "✕", busy: "…" };
 
 // A symbol and a word, so that status never rests on colour alone.
 export function badge(level, word = level) {
-  return element("span", { className: `badge ${level}` }, element("b", { ariaHidden: "true" }, SYMBOLS[level]), word);
+  return element(
+    "span",
+    { className: `badge ${level}` },
+    element("b", { ariaHidden: "true" }, SYMBOLS[level]),
+    word,
+  );
 }
 
 export function statusLine(level, text) {

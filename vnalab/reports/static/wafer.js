@@ -5,7 +5,13 @@ const PASS = 1;
 const NO_CONTACT = 240;
 const MARGIN = 16;
 // Viridis, whose lightness rises steadily, so it also reads without colour vision.
-const SCALE = [[68, 1, 84], [59, 82, 139], [33, 145, 140], [94, 201, 98], [253, 231, 37]];
+const SCALE = [
+  [68, 1, 84],
+  [59, 82, 139],
+  [33, 145, 140],
+  [94, 201, 98],
+  [253, 231, 37],
+];
 
 function shade(fraction) {
   const place = Math.min(Math.max(fraction, 0), 0.9999) * (SCALE.length - 1);
@@ -23,14 +29,17 @@ export class WaferView {
     this.results = new Map();
     this.picked = new Set();
     this.quantity = null;
-    this.size = [0, 1].map((axis) => geometry.places.reduce((most, place) => Math.max(most, place[axis]), 0) + 1);
+    this.size = [0, 1].map(
+      (axis) => geometry.places.reduce((most, place) => Math.max(most, place[axis]), 0) + 1,
+    );
     this.dieAt = new Map(geometry.route.map((cell, die) => [String(geometry.places[cell]), die]));
     this.canvas = element("canvas", { role: "img", ariaLabel: "Wafer map" });
     this.legend = element("div", { className: "legend" });
     this.frame = element("div", { className: "wafer-frame" }, this.canvas);
     this.node = element("div", { className: "wafer" }, this.frame, this.legend);
     this.canvas.onmousemove = (event) => (this.canvas.title = this.describe(this.dieUnder(event)));
-    this.canvas.onclick = (event) => this.dieUnder(event) !== undefined && onPick?.(this.dieUnder(event), event);
+    this.canvas.onclick = (event) =>
+      this.dieUnder(event) !== undefined && onPick?.(this.dieUnder(event), event);
     new ResizeObserver(() => this.redraw()).observe(this.frame);
     onThemeChange(() => this.redraw());
   }
@@ -51,7 +60,9 @@ export class WaferView {
 
   binOf(die) {
     const count = this.geometry.subsites.length;
-    const bins = this.geometry.subsites.map((_, subsite) => this.results.get(die * count + subsite)?.bin ?? 0);
+    const bins = this.geometry.subsites.map(
+      (_, subsite) => this.results.get(die * count + subsite)?.bin ?? 0,
+    );
     return bins.includes(0) ? 0 : (bins.find((bin) => bin !== PASS) ?? PASS);
   }
 
@@ -62,14 +73,23 @@ export class WaferView {
 
   describe(die) {
     if (die === undefined) return "";
-    const values = this.geometry.quantities.filter((quantity) => Number.isFinite(this.valueOf(die, quantity)));
-    const words = values.map((quantity) => `${quantity.title} ${figure(this.valueOf(die, quantity))} ${quantity.unit}`);
-    return [`Die (${this.cellOf(die).join(", ")}): ${this.geometry.bins[this.binOf(die)] ?? "not measured"}`, ...words].join("\n");
+    const values = this.geometry.quantities.filter((quantity) =>
+      Number.isFinite(this.valueOf(die, quantity)),
+    );
+    const words = values.map(
+      (quantity) => `${quantity.title} ${figure(this.valueOf(die, quantity))} ${quantity.unit}`,
+    );
+    return [
+      `Die (${this.cellOf(die).join(", ")}): ${this.geometry.bins[this.binOf(die)] ?? "not measured"}`,
+      ...words,
+    ].join("\n");
   }
 
   dieUnder(event) {
     const { left, top, width, height } = this.box;
-    return this.dieAt.get(String([(event.offsetX - left) / width, (event.offsetY - top) / height].map(Math.floor)));
+    return this.dieAt.get(
+      String([(event.offsetX - left) / width, (event.offsetY - top) / height].map(Math.floor)),
+    );
   }
 
   redraw() {
@@ -81,22 +101,41 @@ export class WaferView {
 
   paint() {
     const { clientWidth, clientHeight } = this.frame;
-    Object.assign(this.canvas, { width: clientWidth * devicePixelRatio, height: clientHeight * devicePixelRatio });
+    Object.assign(this.canvas, {
+      width: clientWidth * devicePixelRatio,
+      height: clientHeight * devicePixelRatio,
+    });
     const pen = this.canvas.getContext("2d");
     pen.scale(devicePixelRatio, devicePixelRatio);
     const { aspect, places, route } = this.geometry;
-    const width = Math.min((clientWidth - 2 * MARGIN) / this.size[0], (clientHeight - 2 * MARGIN) / this.size[1] / aspect, 90);
+    const width = Math.min(
+      (clientWidth - 2 * MARGIN) / this.size[0],
+      (clientHeight - 2 * MARGIN) / this.size[1] / aspect,
+      90,
+    );
     const height = width * aspect;
-    const [left, top] = [(clientWidth - width * this.size[0]) / 2, (clientHeight - height * this.size[1]) / 2];
+    const [left, top] = [
+      (clientWidth - width * this.size[0]) / 2,
+      (clientHeight - height * this.size[1]) / 2,
+    ];
     this.box = { left, top, width, height };
     const gap = width > 9 ? 1.5 : width > 4 ? 0.6 : 0;
-    const square = ([x, y]) => [left + x * width + gap / 2, top + y * height + gap / 2, width - gap, height - gap];
+    const square = ([x, y]) => [
+      left + x * width + gap / 2,
+      top + y * height + gap / 2,
+      width - gap,
+      height - gap,
+    ];
 
     pen.fillStyle = colour("unchosen");
     for (const place of places) pen.fillRect(...square(place));
     const fillOf = this.quantity ? this.byValue() : this.byBin();
     const [ink, pending] = [colour("page"), colour("pending")];
-    Object.assign(pen, { textAlign: "center", textBaseline: "middle", font: `bold ${Math.min(width, height) * 0.6}px sans-serif` });
+    Object.assign(pen, {
+      textAlign: "center",
+      textBaseline: "middle",
+      font: `bold ${Math.min(width, height) * 0.6}px sans-serif`,
+    });
     route.forEach((cell, die) => {
       const [x, y, w, h] = square(places[cell]);
       const bin = this.binOf(die);
@@ -110,7 +149,9 @@ export class WaferView {
     });
     Object.assign(pen, { strokeStyle: colour("text"), lineWidth: width > 9 ? 3 : 1.5 });
     for (const die of this.picked) pen.strokeRect(...square(places[route[die]]));
-    const origin = this.geometry.cells.findIndex((cell) => cell[0] === this.geometry.origin[0] && cell[1] === this.geometry.origin[1]);
+    const origin = this.geometry.cells.findIndex(
+      (cell) => cell[0] === this.geometry.origin[0] && cell[1] === this.geometry.origin[1],
+    );
     this.paintMarks(pen, origin < 0 ? null : square(places[origin]));
   }
 
@@ -118,21 +159,38 @@ export class WaferView {
     const { left, top, width, height } = this.box;
     const [right, bottom] = [left + width * this.size[0], top + height * this.size[1]];
     const [x, y] = [(left + right) / 2, (top + bottom) / 2];
-    const notches = { down: ["▲", x, bottom + 9], up: ["▼", x, top - 8], left: ["▶", left - 9, y], right: ["◀", right + 9, y] };
+    const notches = {
+      down: ["▲", x, bottom + 9],
+      up: ["▼", x, top - 8],
+      left: ["▶", left - 9, y],
+      right: ["◀", right + 9, y],
+    };
     Object.assign(pen, { fillStyle: colour("text"), font: "13px sans-serif", lineWidth: 1.5 });
     pen.fillText(...notches[this.geometry.notch]);
     if (origin) {
       pen.beginPath();
-      pen.arc(origin[0] + origin[2] / 2, origin[1] + origin[3] / 2, Math.max(Math.min(origin[2], origin[3]) * 0.38, 3), 0, 7);
+      pen.arc(
+        origin[0] + origin[2] / 2,
+        origin[1] + origin[3] / 2,
+        Math.max(Math.min(origin[2], origin[3]) * 0.38, 3),
+        0,
+        7,
+      );
       pen.stroke();
     }
   }
 
   byBin() {
     const fills = { 0: colour("pending"), [PASS]: colour("pass"), [NO_CONTACT]: colour("warn") };
-    const key = (fill, mark, words) => element("span", {}, element("i", { style: `background:${fill}` }, mark), words);
+    const key = (fill, mark, words) =>
+      element("span", {}, element("i", { style: `background:${fill}` }, mark), words);
     const fail = colour("fail");
-    this.setLegend(key(fills[PASS], "", "pass"), key(fail, "✕", "fail"), key(fills[NO_CONTACT], "?", "no contact"), key(fills[0], "", "to do"));
+    this.setLegend(
+      key(fills[PASS], "", "pass"),
+      key(fail, "✕", "fail"),
+      key(fills[NO_CONTACT], "?", "no contact"),
+      key(fills[0], "", "to do"),
+    );
     return (_, bin) => fills[bin] ?? fail;
   }
 
@@ -142,14 +200,24 @@ export class WaferView {
     const good = all.filter((value, die) => Number.isFinite(value) && this.binOf(die) === PASS);
     const sorted = Float64Array.from(good.length > 1 ? good : all.filter(Number.isFinite)).sort();
     const [low, high] = [sorted[0], sorted.at(-1)];
-    const bar = element("span", { className: "scale", style: `background:linear-gradient(90deg,${[0, 0.25, 0.5, 0.75, 1].map(shade)})` });
-    const range = sorted.length ? element("span", {}, figure(low), bar, `${figure(high)} ${this.quantity.unit}`) : null;
+    const bar = element("span", {
+      className: "scale",
+      style: `background:linear-gradient(90deg,${[0, 0.25, 0.5, 0.75, 1].map(shade)})`,
+    });
+    const range = sorted.length
+      ? element("span", {}, figure(low), bar, `${figure(high)} ${this.quantity.unit}`)
+      : null;
     this.setLegend(range, element("span", {}, "✕ fail"), element("span", {}, "? no contact"));
     const noContact = colour("warn");
-    return (die, bin) => (Number.isFinite(all[die]) ? shade((all[die] - low) / (high - low || 1)) : bin ? noContact : null);
+    return (die, bin) =>
+      Number.isFinite(all[die]) ? shade((all[die] - low) / (high - low || 1)) : bin ? noContact : null;
   }
 
   setLegend(...keys) {
-    this.legend.replaceChildren(...keys.filter(Boolean), element("span", {}, "○ origin"), element("span", {}, "▲ notch"));
+    this.legend.replaceChildren(
+      ...keys.filter(Boolean),
+      element("span", {}, "○ origin"),
+      element("span", {}, "▲ notch"),
+    );
   }
 }
