@@ -13,7 +13,9 @@ from vnalab.simulators import multiport_substrate, substrate, templates
 from vnalab.simulators.analyzer import SimulatedAnalyzer
 from vnalab.simulators.circuits import Array
 from vnalab.simulators.grbl import GrblController
+from vnalab.simulators.grbl_forks import FluidNc, GrblHal
 from vnalab.simulators.hislip import serve_hislip
+from vnalab.simulators.operator import SimulatedOperator
 from vnalab.simulators.physics import PhysicalBench
 from vnalab.simulators.pna import PnaWithTestSet, SimulatedPna
 from vnalab.simulators.sentio import SimulatedSentio
@@ -32,8 +34,9 @@ from vnalab.simulators.wafer import MOST_DIES, Wafer
 from vnalab.simulators.zva import SimulatedZva
 
 ANALYZERS = ("pna-x", "pna-old", "zva", "znb", "zna")
-PROBERS = ("grbl", "sentio", "sentio-old", "velox", "manual")
+PROBERS = ("grbl", "grblhal", "fluidnc", "sentio", "sentio-old", "velox", "manual")
 
+_CONTROLLERS = {"grbl": GrblController, "grblhal": GrblHal, "fluidnc": FluidNc}
 _TRANSPORTS = {
     "socket": (serve_raw_socket, "TCPIP0::{}::{}::SOCKET"),
     "hislip": (serve_hislip, "TCPIP0::{}::hislip0,{}::INSTR"),
@@ -94,6 +97,7 @@ class SimulatedBench:
         _refuse_to_overwrite(self.bench_file, templates.MARK, HOST)
 
         self.physics = physics = PhysicalBench(seed, noise, coupling, ports)
+        self.operator = SimulatedOperator(physics)
         self.wafer = Wafer(dies, ports, seed)
         physics.on_wafer, physics.drift = (
             self.wafer.structures_near,
@@ -183,6 +187,7 @@ class SimulatedBench:
             )
         else:
             self.analyzer = SimulatedZva(front, realtime, vna)
+        self.analyzer.operator = self.operator
         self._cleanup.callback(self.analyzer.abort)
         serve, form = _TRANSPORTS[transport]
         self.resource = self._serve(partial(serve, self.analyzer), form)
@@ -195,14 +200,15 @@ class SimulatedBench:
     def _start_prober(self, prober: str, realtime: bool) -> None:
         self.prober: GrblController | Station | None = None
         self.prober_address = "by hand"
-        if prober == "grbl":
-            self.prober = GrblController(self.physics, realtime)
+        if prober in _CONTROLLERS:
+            self.prober = _CONTROLLERS[prober](self.physics, realtime)
             self._cleanup.callback(self.prober.close)
             self.prober_address = self._serve(partial(serve_serial, self.prober), "socket://{}:{}")
         elif prober != "manual":
             self.prober = station = Station(self.physics, realtime)
             version = "24.0.3" if prober == "sentio-old" else "25.2.0"
             front = SimulatedVelox(station) if prober == "velox" else SimulatedSentio(station, version)
+            self.station_commands = front
             self.prober_address = self._serve(partial(serve_lines, station.faults, front.execute))
 
 

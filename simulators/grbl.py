@@ -18,11 +18,15 @@ from vnalab.simulators.circuits import Array
 from vnalab.simulators.faults import Faults
 from vnalab.simulators.physics import PhysicalBench
 
-BANNER = "Grbl 1.1h ['$' for help]"
 BACKLASH_MM = 0.03
 BOOT_TIME = 0.05
 
 _TICK = 0.001
+# After a limit alarm the firmware pauses, and then forgets any reset that came meanwhile.
+_ALARM_PAUSE = 0.5
+_TRUE_STEPS_PER_MM = 1000
+# Where each axis has a switch, at its low end and at its high end. Above the chuck there are only the probes.
+_SWITCHES = ((-150.0, 0.0), (-150.0, 0.0), (-10.0, None))
 _DEFAULT_SETTINGS = {
     1: 255,
     3: 0,
@@ -52,7 +56,7 @@ _STARTUP_LINE = "G20G91"
 _WORD = re.compile(r"([A-Z])([+-]?(?:\d+\.?\d*|\.\d+))")
 
 
-class _Refusal(Exception):
+class Refusal(Exception):
     """Answered as error:N."""
 
 
@@ -63,7 +67,12 @@ class _Move:
 
 
 class GrblController:
-    """Positions are in millimetres. `believed` is the step count; `_slip` is how far the truth is from it."""
+    """Positions are in millimetres. `believed` is the step count, and `_motor` where the steps have really led.
+
+    `broken_wires` names the axes, such as "Z", whose limit switch reads as tripped wherever the stage is.
+    """
+
+    banner = "Grbl 1.1h ['$' for help]"
 
     def __init__(self, bench: PhysicalBench, realtime: bool = False) -> None:
         self.settings: dict[int, float] = dict(_DEFAULT_SETTINGS)
@@ -75,7 +84,9 @@ class GrblController:
         self._running = True
         self._moves: deque[_Move] = deque()
         self._waiting_lines: deque[str] = deque()
-        self._slip = np.array(bench.position) * 1e3
+        self._motor = np.array(bench.position) * 1e3
+        self.broken_wires: set[str] = set()
+        self._alarm_time = -math.inf
         self.believed = np.zeros(3)
         self._state, self._line, self._deaf = "Alarm", "", False
         self._restart()
@@ -84,6 +95,8 @@ class GrblController:
                 "stage-alarm": self._hit_limit_switch,
                 "reset-in-motion": self._reset_in_motion,
                 "lost-position": self._brown_out,
+                "broken-z-wire": self.break_wire,
+                "feed-hold": lambda: self.feed(b"!"),
             }
         )
         self._thread = threading.Thread(target=self._run, daemon=True)
@@ -113,6 +126,12 @@ class GrblController:
             self._changed.notify()
         self._thread.join(5)
 
+    def break_wire(self, axis: str = "Z") -> None:
+        with self._changed:
+            self.broken_wires.add(axis)
+            if self.settings[21] and self._state not in ("Alarm", "Home"):
+                self._hit_limit_switch()
+
     def _hit_limit_switch(self) -> None:
         with self._changed:
             self._stop_halfway()
@@ -137,7 +156,8 @@ class GrblController:
 
     def _receive(self, character: str) -> None:
         if character == "\x18":
-            self._soft_reset()
+            if time.monotonic() - self._alarm_time > _ALARM_PAUSE:
+                self._soft_reset()
         elif self._deaf:
             return
         elif character == "?":
@@ -165,12 +185,14 @@ class GrblController:
         self._line = ""
         self._when_still: Callable[[], None] | None = None
         self._deaf = False
+        self._reset_is_due = False
         self._inches, self._relative, self._rapid, self._feed = False, False, True, 0.0
         self._reports = 0
 
     def _power_cycle(self) -> None:
         self._restart()
-        self._slip, self.believed = self._slip + self.believed, np.zeros(3)
+        self.believed = np.zeros(3)
+        self._alarm_time = -math.inf
         self._state = "Alarm" if self.settings[22] else "Idle"
 
     def _soft_reset(self) -> None:
@@ -184,7 +206,7 @@ class GrblController:
         self._greet()
 
     def _greet(self) -> None:
-        self._say("", BANNER)
+        self._say("", self.banner)
         if self._state == "Alarm":
             self._say("[MSG:'$H'|'$X' to unlock]")
         else:
@@ -197,6 +219,7 @@ class GrblController:
     def _halt_with_alarm(self, number: int) -> None:
         self._moves.clear()
         self._state, self._deaf = "Alarm", True
+        self._alarm_time = time.monotonic()
         self._say(f"ALARM:{number}", "[MSG:Reset to continue]")
 
     def _report(self) -> None:
@@ -212,6 +235,8 @@ class GrblController:
             f"{'MPos' if in_machine_space else 'WPos'}:{position}",
             "FS:0,0",
         ]
+        if pins := "".join(axis for number, axis in enumerate("XYZ") if self._tripped(number)):
+            fields.append(f"Pn:{pins}")
         if self._reports % 10 == 0:
             fields.append(f"WCO:{coordinates(_WORK_OFFSET)}")
         self._reports += 1
@@ -223,14 +248,14 @@ class GrblController:
             self.lines.append(line)
             try:
                 if len(line) > 79:
-                    raise _Refusal(11)
+                    raise Refusal(11)
                 if line.startswith("$"):
                     self._system_command(line)
                 elif line and self._state == "Alarm":
-                    raise _Refusal(9)
+                    raise Refusal(9)
                 else:
                     self._gcode(line)
-            except _Refusal as refusal:
+            except Refusal as refusal:
                 self._say(f"error:{refusal}")
             else:
                 if not self._when_still:
@@ -245,9 +270,9 @@ class GrblController:
                 self._state = "Idle"
                 self._say("[MSG:Caution: Unlocked]")
         elif self._moves or self._state == "Hold:0":
-            raise _Refusal(8)
+            raise Refusal(8)
         elif line == "$$":
-            self._say(*(f"${n}={v:.3f}" if n > 23 else f"${n}={v:.0f}" for n, v in self.settings.items()))
+            self._list_settings(self._listed_settings())
         elif line == "$I":
             self._say("[VER:1.1h.20190825:]", "[OPT:V,15,128]")
         elif line == "$H":
@@ -255,48 +280,106 @@ class GrblController:
         elif (match := re.fullmatch(r"\$(\d+)=(\d+\.?\d*)", line)) and int(match[1]) in self.settings:
             self.settings[int(match[1])] = float(match[2])
         else:
-            raise _Refusal(3)
+            raise Refusal(3)
 
     def _per_axis(self, first: int) -> Array:
         return np.array([self.settings[first + axis] for axis in range(3)], float)
 
+    def _listed_settings(self) -> dict[int, float]:
+        return self.settings
+
+    def _list_settings(self, settings: dict[int, float]) -> None:
+        for number, value in settings.items():
+            is_whole = number <= 23 or 44 <= number <= 49
+            self._say(f"${number}={value:.{0 if is_whole else 3}f}")
+
+    def _mask(self, setting: int) -> Array:
+        return np.array([int(self.settings[setting]) >> axis & 1 for axis in range(3)], bool)
+
+    def _gain(self) -> Array:
+        """How far the stage really goes for each millimetre that the controller counts."""
+        return np.asarray(np.where(self._mask(3), -1, 1) * self._per_axis(100) / _TRUE_STEPS_PER_MM)
+
+    def _tripped(self, axis: int) -> bool:
+        low, high = _SWITCHES[axis]
+        at_an_end = self._motor[axis] <= low or (high is not None and self._motor[axis] >= high)
+        return bool(at_an_end) or "XYZ"[axis] in self.broken_wires
+
+    def _homing_cycles(self) -> list[list[int]]:
+        return [[2], [0, 1]]
+
+    def _switch_positions(self) -> Array:
+        """What the controller calls the place of each switch."""
+        return np.where(self._mask(23), -self._per_axis(130), 0.0)
+
+    def _machine_space(self) -> tuple[Array, Array]:
+        switches = self._switch_positions()
+        far_ends = switches + np.where(self._mask(23), 1, -1) * self._per_axis(130)
+        return np.minimum(switches, far_ends), np.maximum(switches, far_ends)
+
     def _home(self) -> None:
         if not self.settings[22]:
-            raise _Refusal(5)
-        negative = np.array([int(self.settings[23]) >> axis & 1 for axis in range(3)], bool)
-        switches = np.where(negative, -self._per_axis(130), 0.0)
-        parked = switches + np.where(negative, 1, -1) * self.settings[27]
-        self.believed, self._slip = self.believed + self._slip, np.zeros(3)
-        x, y, _ = self.believed
-        stops = [(x, y, switches[2]), (x, y, parked[2]), (*switches[:2], parked[2]), parked]
-        self._moves.extend(_Move(np.array(stop), self.settings[25] / 60) for stop in stops)
+            raise Refusal(5)
+        towards = np.where(self._mask(23), -1, 1)
+        pull_off = -towards * self.settings[27]
+        stop, alarm, homed = self.believed, None, []
+        for axes in self._homing_cycles():
+            in_cycle = np.isin(range(3), axes)
+            seeks = [self._way_to_switch(axis, towards[axis]) if axis in axes else 0.0 for axis in range(3)]
+            in_vain = 1.5 * towards * self._per_axis(130)
+            stop = stop + np.where(np.isnan(seeks), in_vain, seeks)
+            self._moves.append(_Move(stop, self.settings[25] / 60))
+            if np.isnan(seeks).any():
+                alarm = 9
+                break
+            # The pull-off comes even if the switch was tripped from the start. Only then is that noticed.
+            stop = stop + pull_off * in_cycle
+            self._moves.append(_Move(stop, self.settings[25] / 60))
+            if any("XYZ"[axis] in self.broken_wires for axis in axes):
+                alarm = 8
+                break
+            homed += axes
         self._state = "Home"
 
-        def homed() -> None:
+        def finish() -> None:
+            if alarm:
+                self._state = "Alarm"
+                self._say(f"ALARM:{alarm}")
+                self._reset_is_due = True
+                return
+            self.believed = np.where(np.isin(range(3), homed), self._switch_positions() + pull_off, stop)
             self._state = "Idle"
             self._run_startup_line()
 
-        self._when_still = homed
+        self._when_still = finish
+
+    def _way_to_switch(self, axis: int, towards: int) -> float:
+        """As the controller counts. Not a number if there is no switch that way."""
+        if self._tripped(axis):
+            return 0.0
+        gain = self._gain()[axis]
+        switch = _SWITCHES[axis][int(towards * gain > 0)]
+        return math.nan if switch is None else float((switch - self._motor[axis]) / gain)
 
     def _gcode(self, line: str) -> None:
         if leftover := _WORD.sub("", line):
-            raise _Refusal(2 if leftover[0].isalpha() else 1)
+            raise Refusal(2 if leftover[0].isalpha() else 1)
         words = [(letter, float(value)) for letter, value in _WORD.findall(line)]
         codes = {value for letter, value in words if letter == "G"}
         values = {letter: value for letter, value in words if letter != "G"}
         if codes - {0, 1, 4, 17, 20, 21, 53, 54, 90, 91, 94} or set(values) - set("XYZFP"):
-            raise _Refusal(20)
+            raise Refusal(20)
         if len(values) < sum(letter != "G" for letter, _ in words):
-            raise _Refusal(25)
+            raise Refusal(25)
         if any(set(group) <= codes for group in ((0, 1), (20, 21), (90, 91), (4, 53))):
-            raise _Refusal(21)
+            raise Refusal(21)
         inches = 20 in codes or (self._inches and 21 not in codes)
         rapid = 0 in codes or (self._rapid and 1 not in codes)
         scale = 25.4 if inches else 1.0
         feed = values["F"] * scale if "F" in values else self._feed
         axes = {"XYZ".index(letter): value * scale for letter, value in values.items() if letter in "XYZ"}
         if axes and not rapid and not feed:
-            raise _Refusal(22)
+            raise Refusal(22)
         self._inches, self._rapid, self._feed = inches, rapid, feed
         self._relative = 91 in codes or (self._relative and 90 not in codes)
         if 4 in codes:
@@ -311,7 +394,8 @@ class GrblController:
                 0 if in_machine_space else target[axis] if self._relative else _WORK_OFFSET[axis]
             )
         target = np.round(target * self._per_axis(100)) / self._per_axis(100)
-        if self.settings[20] and (np.any(target > 0) or np.any(target < -self._per_axis(130))):
+        low, high = self._machine_space()
+        if self.settings[20] and (np.any(target > high) or np.any(target < low)):
             self._halt_with_alarm(2)
             self._when_still = lambda: None
             return
@@ -354,11 +438,14 @@ class GrblController:
             finish, self._when_still = self._when_still, None
             finish()
             self._say("ok")
+            if self._reset_is_due:
+                self._soft_reset()
             self._execute_waiting()
 
     def _step_to(self, believed: Array) -> None:
+        self._motor = np.round(self._motor + (believed - self.believed) * self._gain(), 9)
         self.believed = believed
-        motor = (believed + self._slip) * 1e-3
+        motor = self._motor * 1e-3
         # The screw pushes the carriage one way, and only drags it back after crossing the play.
         x, y = np.clip(self._bench.position[:2], motor[:2], motor[:2] + BACKLASH_MM * 1e-3)
         self._bench.move_chuck((float(x), float(y), float(motor[2])))

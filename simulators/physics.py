@@ -19,6 +19,8 @@ from vnalab.simulators.substrate import Structure
 from vnalab.simulators.surfaces import SURFACES
 
 XYZ = tuple[float, float, float]
+# How far to the right of its pad's centre the left and the right probe land. None is beside the pad.
+Misses = tuple[float | None, float | None]
 
 PROBE_IN_AIR = Termination(None, 0.0, -9e-15)
 
@@ -27,6 +29,10 @@ _MAX_OVERTRAVEL = 100e-6
 _PAD_HALF_SIZE = complex(40e-6, 25e-6)
 _CENTRED = 3e-6
 _COUPLING_SPACING = 150e-6
+_ROOM_FOR_HANDS = 2e-3
+# A tip gains this much capacitance as it nears a surface, most of it within the last stretch.
+_HOVERING_CAPACITANCE = 0.5e-15
+_HOVERING_STRETCH = 25e-6
 
 
 @dataclass(frozen=True)
@@ -47,7 +53,7 @@ class Mishap:
 class PhysicalBench:
     """`damage` lists everything that would have harmed a probe.
 
-    `spacing` is the distance between the probes. None stands for an unseen hand that always sets it right.
+    `spacing` is the distance between the probes. Only an operator changes it.
     `coupling` is the capacitance between facing tips at 150 µm; it falls with the square of their distance.
     `finger_coupling` is that between neighbouring fingers of one probe, and is fixed.
     `contact_scatter` scales how much a touchdown's position and resistance vary.
@@ -64,7 +70,7 @@ class PhysicalBench:
         self.structures = substrate.structures() if ports == 2 else multiport_substrate.structures(ports)
         self.on_wafer: Callable[[complex], list[Structure]] = lambda point: []
         self.surfaces = dict(SURFACES)
-        self.spacing: float | None = None
+        self.spacing = substrate.THRU_LENGTH if ports == 2 else multiport_substrate.SPACING
         self.mishaps: dict[str, Mishap] = {}
         self.damage: list[str] = []
         self.on_damage: Callable[[str], None] = lambda message: None
@@ -104,16 +110,33 @@ class PhysicalBench:
             if site is None:
                 self._landed = None
                 return
-            depth = target[2] - self.surfaces[site].height_at(*target[:2])
+            depth = target[2] - self.surfaces[site].height_at(*target[:2], self.spacing)
             if target[2] > start[2] and depth > _MAX_OVERTRAVEL:
                 self._harm(f"drove {depth * 1e6:.0f} um into the {site} site")
             if not was_in_contact:
                 self._land_on_site(site)
 
     def place(self, name: str | None) -> None:
-        """What an operator does on a manual station. None lifts the probes."""
+        """What an operator does on a manual station: both probes go onto their pads. None lifts them."""
         with self.lock:
-            self._land(None if name is None else self.structures[name], 0.0, name)
+            if name is None:
+                self._land(None, None, (None, None))
+            else:
+                self.spacing = self.structures[name].spacing
+                self._land(self.structures[name], name, (0.0, 0.0))
+
+    def move_second_probe(self, spacing: float) -> None:
+        with self.lock:
+            if self.in_contact and spacing != self.spacing:
+                self._harm("moved a probe sideways in contact")
+            self.spacing = spacing
+
+    def reach_under_probes(self) -> None:
+        """Fingers and tweezers, as they handle a substrate."""
+        with self.lock:
+            gap = min(top.height for top in self.surfaces.values()) - self.position[2]
+            if gap < _ROOM_FOR_HANDS:
+                self._harm(f"a substrate was handled {gap * 1e6:.0f} um below the probes")
 
     def truth(self, name: str, frequency: Array) -> Array:
         """A structure's own S-parameters, at the probe tips."""
@@ -137,7 +160,7 @@ class PhysicalBench:
         apart = np.abs(finger[:, None] - finger)
         facing = self._on_right_probe[:, None] != self._on_right_probe
         if self.coupling and self._landed is not None:
-            strength = self.coupling * (_COUPLING_SPACING / (self.spacing or self._landed.spacing)) ** 2
+            strength = self.coupling * (_COUPLING_SPACING / self._landed.spacing) ** 2
             s = circuits.with_shunt(s, jw * circuits.capacitors(strength * facing / (1 + apart)))
         if self.finger_coupling and len(self.ports) > 2:
             mutual = self.finger_coupling * (~facing & (apart > 0)) / np.maximum(apart, 1) ** 2
@@ -147,59 +170,79 @@ class PhysicalBench:
 
     def _at_tips(self, frequency: Array) -> Array:
         if self._landed is None:
-            return np.asarray(PROBE_IN_AIR.reflection(frequency)[:, None, None] * np.eye(len(self.ports)))
-        missed = self.spacing is not None and abs(self.spacing - self._landed.spacing) > _PAD_HALF_SIZE.real
-        lifted = self._lifted | (missed & self._on_right_probe)
+            in_air = self._lifted_probe().reflection(frequency)
+            return np.asarray(in_air[:, None, None] * np.eye(len(self.ports)))
         contacts = [
             circuits.matrix(PROBE_IN_AIR.reflection(frequency), 0, 0, 0.999)
             if in_air
             else circuits.scattering(circuits.series(resistance), circuits.LINE.chain(frequency, shift))
-            for resistance, shift, in_air in zip(self._resistances, self._shifts, lifted, strict=True)
+            for resistance, shift, in_air in zip(self._resistances, self._shifts, self._lifted, strict=True)
         ]
         return circuits.embedded(self._landed.circuit(frequency), contacts)
 
+    def _lifted_probe(self) -> Termination:
+        """On bare substrate it reads as far above it, which is the hardest case for a contact sensor."""
+        x, y, z = self.position
+        gap = min(top.height_at(x, y, self.spacing) for top in self.surfaces.values()) - z
+        if not _TOUCHING < gap < 8 * _HOVERING_STRETCH:
+            return PROBE_IN_AIR
+        gained = _HOVERING_CAPACITANCE * math.exp(-gap / _HOVERING_STRETCH)
+        return replace(PROBE_IN_AIR, capacitance=PROBE_IN_AIR.capacitance + gained)
+
     def _surface_touched(self, position: XYZ) -> str | None:
         x, y, z = position
-        return next(
-            (name for name, top in self.surfaces.items() if z >= top.height_at(x, y) - _TOUCHING), None
-        )
+        for name, top in self.surfaces.items():
+            if z >= top.height_at(x, y, self.spacing) - _TOUCHING:
+                return name
+        return None
 
     def _land_on_site(self, site: str) -> None:
-        point = self.surfaces[site].under_probe(*self.position[:2])
+        left, right = self.surfaces[site].under_probes(*self.position[:2], self.spacing)
         turned = site == multiport_substrate.TURNED_SITE
-        nearby = (
-            [(item.name, item) for item in self.on_wafer(point)]
-            if site == "wafer"
-            else self.structures.items()
-        )
-        copies = [(f"{name} copy", item.copy()) for name, item in nearby if site != "wafer" and item.known]
-        for name, structure in (*nearby, *copies):
-            miss = point - complex(*structure.position) - structure.spacing * turned
-            if abs(miss.real) <= _PAD_HALF_SIZE.real and abs(miss.imag) <= _PAD_HALF_SIZE.imag:
-                self._land(
-                    structure.turned() if turned else structure, miss.real * (abs(miss.real) > _CENTRED), name
-                )
+        for name, structure in self._structures_near(site, left):
+            first = complex(*structure.position)
+            second = first + structure.spacing
+            if turned:
+                misses = _along_pad(second - left), _along_pad(first - right)
+            else:
+                misses = _along_pad(left - first), _along_pad(right - second)
+            if misses != (None, None):
+                self._land(structure.turned() if turned else structure, name, misses)
                 return
-        self._land(None, 0.0, None)
+        self._land(None, None, (None, None))
 
-    def _land(self, structure: Structure | None, miss: float, name: str | None) -> None:
+    def _structures_near(self, site: str, point: complex) -> list[tuple[str, Structure]]:
+        if site == "wafer":
+            return [(item.name, item) for item in self.on_wafer(point)]
+        copies = [(f"{name} copy", item.copy()) for name, item in self.structures.items() if item.known]
+        return [*self.structures.items(), *copies]
+
+    def _land(self, structure: Structure | None, name: str | None, misses: Misses) -> None:
         """A probe that lands further along its pad has less line in front of it."""
         self.touchdowns += 1
         for number, port in enumerate(self.ports):
             port.extra_delay += self.drift * (1 + 0.3 * number)
         count = len(self.ports)
-        self._landed, self._lifted = structure, np.zeros(count, bool)
-        self._shifts = np.where(self._on_right_probe, miss, -miss)
+        left, right = misses
+        self._landed = structure
+        self._lifted = np.where(self._on_right_probe, right is None, left is None)
+        self._shifts = np.where(self._on_right_probe, right or 0.0, -(left or 0.0))
         self._shifts += self.contact_scatter * self._contacts.normal(0, 0.3e-6, count)
         self._resistances = self.contact_scatter * np.abs(self._contacts.normal(0, 0.02, count))
         if name is not None and (mishap := self.mishaps.pop(name, None)):
             if mishap.times > 1:
                 self.mishaps[name] = replace(mishap, times=mishap.times - 1)
             self._landed = self.structures[mishap.instead] if mishap.instead else structure
-            self._lifted[mishap.port - 1] = mishap.lifted
+            self._lifted[mishap.port - 1] |= mishap.lifted
             self._shifts[mishap.port - 1] += mishap.offset
             self._resistances[mishap.port - 1] += mishap.resistance
 
     def _harm(self, message: str) -> None:
         self.damage.append(message)
         self.on_damage(message)
+
+
+def _along_pad(miss: complex) -> float | None:
+    if abs(miss.real) > _PAD_HALF_SIZE.real or abs(miss.imag) > _PAD_HALF_SIZE.imag:
+        return None
+    return miss.real if abs(miss.real) > _CENTRED else 0.0

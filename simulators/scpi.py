@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from vnalab.simulators.faults import Faults
+from vnalab.simulators.operator import CALL, SimulatedOperator
 
 Argument = str | bytes
 
@@ -150,6 +151,7 @@ class ScpiInstrument:
         self._known: dict[str, tuple[Handler, tuple[int, ...]]] = {}
         self._completion_armed = False
         self.faults = Faults({})
+        self.operator: SimulatedOperator | None = None
         self.on("*IDN?", lambda _: self.identity)
         self.on("*OPT?", lambda _: self.quoted(""))
         self.on("*CLS", lambda _: self._clear_status())
@@ -166,6 +168,8 @@ class ScpiInstrument:
         self._handlers.append((compile_header(pattern), handler))
 
     def answer(self, message: bytes) -> bytes | None:
+        if self.operator and message.startswith(CALL):
+            return self.operator.answer(message)
         return self.faults.exchange(self.execute, message)
 
     def execute(self, message: bytes) -> bytes | None:

@@ -7,7 +7,7 @@ from vnalab.simulators.station import Refused, Station
 SITE_NAMES = ("Wafer", "AuxRight", "AuxLeft")
 
 # Which code a real station gives for a move beyond travel, an alarm or an unknown command is unconfirmed.
-_CODES = {"range": 8, "no contact": 23, "alarm": 2}
+_CODES = {"range": 8, "no contact": 23, "alarm": 2, "unsupported": 13}
 _XY_REFERENCES = {"z": "Zero", "h": "Home", "r": "Relative"}
 _Z_REFERENCES = {"z": "Zero", "c": "Contact", "s": "Separation", "h": "Hover", "r": "Current"}
 
@@ -21,11 +21,19 @@ def _listing(*values: object) -> str:
 class SimulatedSentio:
     def __init__(self, station: Station, version: str = "25.2.0") -> None:
         self.station = station
+        # The sources differ on whether a site's separation is given as a gap or as a height.
+        self.separation_is_absolute = False
         self._handlers: dict[str, Handler] = {
             "status:get_version": lambda: f"Version: {version}",
-            "status:get_machine_status": lambda: "Ready",
-            "get_chuck_site_name": lambda: SITE_NAMES[station.active],
-            "get_chuck_site_pos": lambda name: _listing(*station.sites[self._site(name)].home, 0.0),
+            "status:get_machine_status": lambda: "Ready,LoaderBusy" if station.condition.busy else "Ready",
+            "status:get_chuck_temp": lambda: _listing(self._temperature()),
+            "status:get_chuck_thermo_state": self._thermo_state,
+            "loader:query_wafer_id": self._wafer_id,
+            "get_chuck_site_name": self._site_name,
+            "get_chuck_position_hint": self._position_hint,
+            "get_chuck_site_pos": self._home,
+            "get_chuck_theta": lambda name: _listing(station.condition.theta),
+            "stop_chuck_xyz": lambda: None,
             "get_chuck_site_heights": self._heights,
             "set_chuck_site_heights": self._set_heights,
             "get_chuck_site_status": self._status,
@@ -40,7 +48,7 @@ class SimulatedSentio:
             "move_chuck_contact": lambda: self._move_z("Zero", str(station.height("contact"))),
             "move_chuck_separation": lambda: self._move_z("Separation", "0"),
         }
-        if tuple(map(int, version.split(".")[:2])) >= (25, 2):
+        if tuple(map(int, version.split("."))) >= (25, 1, 99):
             self._handlers |= {
                 "chuck:move_xy": lambda reference, x, y: f"{self._move_xy(reference, x, y)},Zero",
                 "chuck:get_xy": lambda reference: (
@@ -77,9 +85,39 @@ class SimulatedSentio:
     def _site(self, name: str) -> int:
         return [known.lower() for known in SITE_NAMES].index(name.lower())
 
+    def _site_name(self) -> str:
+        return "ChuckCamera" if self.station.condition.at_camera else SITE_NAMES[self.station.active]
+
+    def _position_hint(self) -> str:
+        return _listing(
+            "FrontLoad" if self.station.condition.at_load_position else "Probing", self._site_name()
+        )
+
+    def _home(self, name: str) -> str:
+        site = self.station.sites[self._site(name)]
+        return _listing(*site.home, site.angle)
+
+    def _temperature(self) -> float:
+        if self.station.condition.temperature is None:
+            raise Refused("unsupported", "No thermo chuck")
+        return self.station.condition.temperature
+
+    def _thermo_state(self) -> str:
+        to_go = self.station.condition.target_temperature - self._temperature()
+        if abs(to_go) > 0.5:
+            return "Heating" if to_go > 0 else "Cooling"
+        return "Soaking" if self.station.condition.soak_seconds else "Controlling"
+
+    def _wafer_id(self, place: str, slot: str) -> str:
+        if not self.station.condition.wafer_id:
+            raise Refused("unsupported", "No loader")
+        return self.station.condition.wafer_id
+
     def _heights(self, name: str) -> str:
         site = self.station.sites[self._site(name)]
-        return _listing(site.contact or 0.0, site.separation, site.overtravel, site.hover)
+        contact = site.contact or 0.0
+        separation = contact - site.separation if self.separation_is_absolute else site.separation
+        return _listing(contact, separation, site.overtravel, site.hover)
 
     def _set_heights(self, name: str, *values: str) -> str:
         site = self.station.sites[self._site(name)]
@@ -87,8 +125,9 @@ class SimulatedSentio:
         return f"{name},{self._heights(name)}"
 
     def _status(self, name: str) -> str:
-        has_contact = self.station.sites[self._site(name)].contact is not None
-        return _listing(1, int(has_contact), int(self.station.overtravel_on), 1)
+        site = self.station.sites[self._site(name)]
+        flags = site.has_home, site.contact is not None, self.station.overtravel_on, site.vacuum
+        return _listing(*map(int, flags))
 
     def _change_site(self, name: str) -> str:
         self.station.change_site(self._site(name), lower_first=False)

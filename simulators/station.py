@@ -38,6 +38,30 @@ class ChuckSite:
     separation: float = 250.0
     overtravel: float = 20.0
     hover: float = 50.0
+    angle: float = 0.0
+    has_home: bool = True
+    vacuum: bool = True
+
+
+@dataclass
+class Condition:
+    """What a station reports of itself. None of it keeps this one from moving.
+
+    `compensation` is how many µm from the contact height that it reports the station really goes.
+    `temperature` is None without a thermal chuck.
+    """
+
+    busy: bool = False
+    at_load_position: bool = False
+    at_camera: bool = False
+    platen_down: bool = True
+    theta_initialised: bool = True
+    theta: float = 0.0
+    compensation: float = 0.0
+    temperature: float | None = 25.0
+    target_temperature: float = 25.0
+    soak_seconds: int = 0
+    wafer_id: str = ""
 
 
 class Station:
@@ -51,6 +75,7 @@ class Station:
             x, y, z = (np.array(bench.surfaces[name].stage_position(0j)) - ZERO) * 1e6
             self.sites.append(ChuckSite((float(x), float(y)), round(float(z), 3)))
         self.active, self.overtravel_on, self.remote = 1, True, False
+        self.condition = Condition()
         self.commands: list[str] = []
         self._realtime = realtime
         self._breakdown: str | None = None
@@ -75,13 +100,14 @@ class Station:
         if self.site.contact is None:
             raise Refused("no contact", "Contact height not set")
         gaps = {"contact": -self.site.overtravel * self.overtravel_on, "separation": self.site.separation}
-        return self.site.contact - gaps.get(level, self.site.hover)
+        compensation = self.condition.compensation if level == "contact" else 0.0
+        return self.site.contact + compensation - gaps.get(level, self.site.hover)
 
     def move_xy(self, x: float, y: float) -> None:
         self._move((x, y, self.position[2]))
 
     def move_z(self, z: float) -> None:
-        if self.site.contact is not None and z > self.height("contact") + 1e-6:
+        if self.site.contact is not None and z > max(self.height("contact") + 1e-6, self.position[2]):
             raise Refused("range", "Position above the contact height")
         self._move((*self.position[:2], z))
 
@@ -90,6 +116,7 @@ class Station:
             self._move((*self.position[:2], min(self.position[2], 10e3)))
         self.move_xy(*self.sites[number].home)
         self.active = number
+        self.condition.at_camera = False
         if self.site.contact is not None:
             self.move_z(self.height("separation"))
 

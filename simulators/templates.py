@@ -12,6 +12,8 @@ from vnalab.simulators.wafer import DIAMETER, EDGE_EXCLUSION, SUBSITES, Wafer
 
 MARK = "# Written by vnalab sim, which overwrites it at each start."
 
+_SIGNS = dict(zip("xyz", SIGNS, strict=True))
+
 
 def _value(value: Any) -> str:
     """TOML on one line, which tomli-w does not offer."""
@@ -64,7 +66,7 @@ contact_resistance = "0.012 ohm"
 def bench_file(resource: str, ports: int, multiport: bool, rest: str) -> str:
     start, stop, points = ("0.2 GHz", "18 GHz", 90) if multiport else ("1 GHz", "150 GHz", 150)
     return f"""{MARK} Copy it as a template.
-version = 1
+version = 2
 
 [vna]
 resource = "{resource}"
@@ -158,7 +160,8 @@ def matrix_section(kind: str, ports: int, resource: str) -> str:
     return table + "# ports: for each of your ports, the command that joins it to analyzer port 1 or 2\n"
 
 
-def prober_section(driver: str, address: str, surfaces: dict[str, Surface]) -> str:
+def prober_section(prober: str, address: str, surfaces: dict[str, Surface]) -> str:
+    driver = "grbl" if prober in ("grblhal", "fluidnc") else prober
     if driver == "manual":
         return _table("prober", {"driver": driver})
     if driver == "grbl":
@@ -176,20 +179,54 @@ travel = {{ x = ["1 mm", "149 mm"], y = ["1 mm", "149 mm"], z = ["0 mm", "17 mm"
 [prober]
 driver = "{driver}"
 {own}
-signs = {_value(dict(zip("xyz", SIGNS, strict=True)))}  # +1: counts up towards the substrate's +x, +y, and the probes
-""" + "".join(_site(driver, name, surface) for name, surface in surfaces.items())
+signs = {_value(_SIGNS)}  # +1: counts up towards the substrate's +x, +y, and the probes
+""" + "".join(_site(prober, name, surface) for name, surface in surfaces.items())
 
 
-def _site(driver: str, name: str, surface: Surface) -> str:
-    if driver == "grbl":
-        origin, heights = (
-            surface.origin,
-            {"contact_height": _millimetres(surface.height), "separation": "300 um"},
-        )
-    else:
+def _site(prober: str, name: str, surface: Surface) -> str:
+    """As vnalab teach leaves it."""
+    origin, own = surface.origin, {}
+    if prober in ("sentio", "velox"):
         number = station.SITES.index(name)
-        origin = surface.origin[0] - station.ZERO[0], surface.origin[1] - station.ZERO[1]
-        heights = {"station_site": SITE_NAMES[number] if driver == "sentio" else number}
-    return _table(
-        f"sites.{name}", {"origin": _millimetres(*origin), "rotation": f"{surface.rotation:g} deg"} | heights
+        origin = origin[0] - station.ZERO[0], origin[1] - station.ZERO[1]
+        heights = {"station_site": SITE_NAMES[number] if prober == "sentio" else number}
+        frame = _station_frame(origin, surface.height - station.ZERO[2], name == "wafer")
+    else:
+        heights = {"contact_height": _millimetres(surface.height)}
+        own = {"separation": "300 um"}
+        frame = _controller_frame(prober)
+    numbers = {"origin": _millimetres(*origin), "rotation": f"{surface.rotation:g} deg"} | heights
+    low, high = surface.corners
+    box = {"x": _millimetres(low.real, high.real), "y": _millimetres(low.imag, high.imag)}
+    extent = {"diameter": _millimetres(DIAMETER)} if name == "wafer" else box
+    record = {"numbers": _as_record(numbers), "signs": _SIGNS, "frame": frame}
+    return _table(f"sites.{name}", numbers | own | {"extent": extent}) + _table(
+        f"sites.{name}.taught", record
     )
+
+
+def _as_record(numbers: dict[str, Any]) -> dict[str, Any]:
+    def bare(text: str) -> float:
+        return float(text.split()[0])
+
+    x, y = map(bare, numbers["origin"])
+    record = {"x": x, "y": y, "angle": bare(numbers["rotation"])}
+    if "contact_height" in numbers:
+        return record | {"z": bare(numbers["contact_height"])}
+    return record | {"site": str(numbers["station_site"]).lower()}
+
+
+def _station_frame(home: tuple[float, float], contact: float, is_thermal: bool) -> dict[str, Any]:
+    lengths = {"home_x": home[0], "home_y": home[1], "contact": contact, "gap": 250e-6, "overtravel": 20e-6}
+    frame = {key: round(float(value) * 1e3, 4) for key, value in lengths.items()} | {"angle": 0, "theta": 0}
+    return frame | {"temperature": 25} if is_thermal else frame
+
+
+def _controller_frame(prober: str) -> dict[str, Any]:
+    frame: dict[str, Any] = {}
+    for number, axis in enumerate("xyz"):
+        frame[f"{axis}_direction"] = f"gpio.{12 + number}" if prober == "fluidnc" else "normal"
+        frame[f"{axis}_homing"] = -1 if axis == "z" else 1
+        frame[f"{axis}_switch"] = -10 if axis == "z" else 0
+        frame[f"{axis}_steps"] = 1000
+    return frame

@@ -1,0 +1,33 @@
+"""The person at the simulated bench. Nothing else there moves a probe or touches a substrate.
+
+vnalab may run in another process, so requests come by the analyzer's address, in words that are not SCPI.
+"""
+
+from vnalab.simulators.physics import PhysicalBench
+
+CALL = b"OPERATOR, "
+
+
+class SimulatedOperator:
+    """Does what is asked, safe or not. `done` lists that. While not `present`, nobody does."""
+
+    def __init__(self, bench: PhysicalBench) -> None:
+        self.present = True
+        self.done: list[str] = []
+        self._bench = bench
+
+    def answer(self, message: bytes) -> bytes:
+        request = message.removeprefix(CALL).decode("latin-1").strip()
+        if not self.present:
+            return b"away\n"
+        match request.split():
+            case ["there?"]:
+                return b"yes\n"
+            case ["spacing", metres]:
+                self._bench.move_second_probe(float(metres))
+            case ["substrate"]:
+                self._bench.reach_under_probes()
+            case _:
+                return b"what?\n"
+        self.done.append(request)
+        return b"yes\n"
