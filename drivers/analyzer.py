@@ -81,6 +81,7 @@ class ScpiAnalyzer(ABC):
 
     def configure(self, sweep: Sweep) -> Stimulus:
         self._sweep, self._stimulus, self._state = sweep, None, []
+        self.bulk_reads = None  # A block of another length has to prove itself again.
         self._with_retries(lambda: None)
         assert self._stimulus is not None
         return self._stimulus

@@ -15,6 +15,10 @@ class LinkTimeout(LinkFault):
     pass
 
 
+class Refused(InstrumentError):
+    """The instrument answered, with an error."""
+
+
 class Link(Protocol):
     @property
     def name(self) -> str: ...

@@ -16,6 +16,7 @@ from vnalab.drivers.pna import Pna
 from vnalab.drivers.scpi import Scpi
 from vnalab.drivers.zva import Zva
 from vnalab.errors import InputError, InstrumentError
+from vnalab.rf.arrays import Complex, diagonal
 from vnalab.rf.paths import PathWaves, paths_of
 from vnalab.rf.sweep import Sweep
 from vnalab.rf.waves import Waves
@@ -73,6 +74,15 @@ class SwitchedAnalyzer:
         if self._ports == 2:
             return Waves(waves.frequency, a[0], b[0])
         return PathWaves(waves.frequency, np.stack(a, axis=1), np.stack(b, axis=1), self._routes or ())
+
+    def outer_reflections(self) -> Complex:
+        """For the contact sensor: of the first and the last port, because all routes would take too long."""
+        outer = (0, self._ports - 1)
+        if self._settings.couplers == "test-ports":
+            sweeps = [self._sweep(dict.fromkeys(self._ends, port)) for port in outer]
+            return np.stack([sweep.b[:, 1, 0] / sweep.a[:, 1, 0] for sweep in sweeps], axis=1)
+        route = (self._routes or ())[list(paths_of(self._ports)).index(outer)]
+        return diagonal(self._sweep(dict(zip(route, outer, strict=True))).ratios)
 
     def diagnose(self, sweep: Sweep) -> Iterator[Check]:
         yield from self._analyzer.diagnose(sweep)

@@ -6,12 +6,13 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from functools import partial
-from typing import TypeVar
+from typing import ClassVar, TypeVar
 
 from vnalab.bench.instruments import Check, Heights, NoContactHeight, Position, attempt
 from vnalab.bench.interrupts import uninterrupted
-from vnalab.bench.settings import ProberSettings, Site
-from vnalab.drivers.links import Link, LinkFault, Links
+from vnalab.bench.limits import lowest_height
+from vnalab.bench.settings import XY, Frame, ProberSettings, Site
+from vnalab.drivers.links import Link, LinkFault, Links, Refused
 from vnalab.errors import InputError, InstrumentError
 
 MICROMETRE = 1e-6
@@ -19,12 +20,23 @@ MICROMETRE = 1e-6
 # A move gets this many ordinary timeouts: by default the 60 s that Velox's own client allows.
 _MOVE_TIMEOUTS = 6
 _POLL_INTERVAL = 0.05
+_AUXILIARY_REACH = 50e-3
+_SAME_THETA = 0.005
+
+BUSY = "The station is busy with something else. Wait until it has finished."
+NOT_PROBING = (
+    "The chuck is in its load position, or at a camera. Bring it to the probing position at the station."
+)
+NO_VACUUM = (
+    "The station's vacuum is off, so the substrate could slide under the probes. Switch it on. For a "
+    "substrate that is held otherwise, write vacuum = false in its site."
+)
+NOT_SETTLED = (
+    "The chuck's temperature has not settled, and its height changes with it. Wait for the end of the ramp "
+    "and the soak, or set the station's target to the present temperature."
+)
 
 Reply = TypeVar("Reply")
-
-
-class Refused(InstrumentError):
-    """The station answered, with an error."""
 
 
 def open_station_link(settings: ProberSettings, links: Links, port: int) -> Link:
@@ -38,35 +50,57 @@ def open_station_link(settings: ProberSettings, links: Links, port: int) -> Link
 
 
 class ProbeStation(ABC):
+    """`wafer_site` is the station's name for its main chuck, and `unused_keys` those that it cannot act on."""
+
     resolution = 2 * MICROMETRE
+    wafer_site: ClassVar[str]
+    unused_keys: ClassVar[tuple[str, ...]]
 
     def __init__(self, link: Link, settings: ProberSettings) -> None:
         self.link = link
+        self.settings = settings
         self.identity = ""
-        self.timeout, self.move_timeout = settings.timeout, _MOVE_TIMEOUTS * settings.timeout
+        self.timeout = settings.timeout
+        self.move_timeout = _MOVE_TIMEOUTS * settings.timeout
         self._greeted = False
         self._reply_pending = False
         self._selected: str | None = None
+        self._theta_at_selection: float | None = None
+        self._understood: dict[str, bool] = {}
 
     def start(self) -> None:
         with uninterrupted():
             self.halt()
             self._require_ready()
-            separation = self._heights(self._active_site()).separation
-            if self.position().z > separation + self.resolution:
+            heights = self._active_heights()
+            clear = lowest_height(self.settings) if heights is None else heights.separation
+            if self.position().z <= clear + self.resolution:
+                return
+            if heights is not None:
                 self._separate()
-                if self.position().z > separation + self.resolution:
-                    raise InstrumentError(
-                        f"The station at {self.link.name} did not separate. Check it for faults."
-                    )
+            elif found := self.hindrances(None):
+                raise InstrumentError(found[0])
+            else:
+                self.move_z(clear)
+            if self.position().z > clear + self.resolution:
+                raise InstrumentError(
+                    f"The station at {self.link.name} did not separate. Check it for faults."
+                )
 
     def heights(self, site: Site) -> Heights | None:
-        return self._heights(self._name_of(site))
+        name = self.name_of(site)
+        try:
+            return self._heights(name)
+        except Refused as refusal:
+            raise NoContactHeight(
+                f"The heights of the station's site {name} cannot be read: {refusal}"
+            ) from None
 
     def select_site(self, site: Site) -> None:
-        self._selected = self._name_of(site)
+        self._selected = self.name_of(site)
         if self._active_site() != self._selected:
             self._change_site(self._selected)
+        self._theta_at_selection = self._theta(self._selected)
 
     def contact(self, heights: Heights) -> None:
         """The station goes to its active site's height, so that must still be the one that was checked."""
@@ -75,7 +109,65 @@ class ProbeStation(ABC):
             raise InstrumentError(
                 "The site or its heights were changed at the station. Leave its controls alone."
             )
+        if abs((self._theta(active) or 0.0) - (self._theta_at_selection or 0.0)) > _SAME_THETA:
+            raise InstrumentError("Theta was turned at the station. Turn it back, or teach the site again.")
         self._contact()
+
+    def frame_source(self) -> str:
+        return "as the station reports them, in mm, degrees and °C"
+
+    def frame(self, site: Site) -> Frame:
+        name = self.name_of(site)
+        heights = self._heights(name)
+        lengths = {
+            "contact": heights.contact,
+            "gap": heights.contact - heights.separation,
+            "overtravel": heights.overtravel,
+        }
+        if home := self._home(name):
+            lengths |= {"home_x": home[0], "home_y": home[1]}
+        others = {
+            "angle": self._angle(name),
+            # A change of site may turn theta, so it says something of the active site only.
+            "theta": self._theta(name) if self._active_site() == name else None,
+            "temperature": self._temperature() if name == self.wafer_site else None,
+        }
+        frame: Frame = {key: round(value * 1e3, 4) for key, value in lengths.items()}
+        return frame | {key: round(value, 4) for key, value in others.items() if value is not None}
+
+    def homes(self) -> dict[str, XY]:
+        found = {}
+        for name in self._site_names():
+            with suppress(Refused):
+                if home := self._home(name):
+                    found[name] = home
+        return found
+
+    def reach(self, site: Site) -> float:
+        return math.inf if self.name_of(site) == self.wafer_site else _AUXILIARY_REACH
+
+    def ceiling_before(self, site: Site) -> float | None:
+        if self._active_site() == self.name_of(site):
+            return None
+        heights = self._active_heights()
+        return math.inf if heights is None else heights.contact
+
+    def optional(self, command: str) -> list[str] | None:
+        """For equipment that not every station has. The first answer or refusal settles whether this one does."""
+        if self._understood.get(command) is False:
+            return None
+        try:
+            reply = self._send(command)
+        except Refused:
+            if self._understood.setdefault(command, False):
+                raise
+            return None
+        self._understood[command] = True
+        return reply
+
+    def optional_number(self, command: str, index: int = 0) -> float | None:
+        fields = self.optional(command)
+        return None if fields is None else self.numbers(fields[index:], 1, command)[0]
 
     def halt(self) -> None:
         """Wait until the chuck stands still. Encoders keep the position, so it stays trustworthy."""
@@ -95,6 +187,9 @@ class ProbeStation(ABC):
         yield attempt("active site", self._active_site)
         for name, site in sites.items():
             yield attempt(f"heights of site {name}", partial(self._describe_heights, site))
+        for key in self.unused_keys:
+            if key in self.settings.model_fields_set:
+                yield Check(f"prober.{key}", "note", "this station is not sent that, so it sets no speed")
 
     def close(self) -> None:
         try:
@@ -138,11 +233,50 @@ class ProbeStation(ABC):
         )
 
     def _describe_heights(self, site: Site) -> str:
-        heights = self._heights(self._name_of(site))
+        heights = self.heights(site)
+        assert heights is not None
         return f"contact {heights.contact * 1e3:.3f} mm, separation {heights.separation * 1e3:.3f} mm"
+
+    def _active_heights(self) -> Heights | None:
+        with suppress(NoContactHeight):
+            if (active := self._active_site()) in self._site_names():
+                return self._heights(active)
+        return None
+
+    def _query(self, command: str, count: int) -> list[float]:
+        return self.numbers(self._send(command), count, command)
 
     @abstractmethod
     def position(self) -> Position: ...
+
+    @abstractmethod
+    def move_z(self, z: float) -> None: ...
+
+    @abstractmethod
+    def hindrances(self, site: Site | None) -> list[str]: ...
+
+    @abstractmethod
+    def wafer_id(self) -> str: ...
+
+    @abstractmethod
+    def _send(self, command: str, timeout: float | None = None) -> list[str]: ...
+
+    @abstractmethod
+    def _site_names(self) -> list[str]:
+        """Of those that can hold a substrate."""
+
+    @abstractmethod
+    def _home(self, site: str) -> XY | None: ...
+
+    @abstractmethod
+    def _angle(self, site: str) -> float | None:
+        """The theta at which the site was aligned."""
+
+    @abstractmethod
+    def _theta(self, site: str) -> float | None: ...
+
+    @abstractmethod
+    def _temperature(self) -> float | None: ...
 
     @abstractmethod
     def _greet(self) -> None: ...
@@ -151,7 +285,7 @@ class ProbeStation(ABC):
     def _require_ready(self) -> None: ...
 
     @abstractmethod
-    def _name_of(self, site: Site) -> str: ...
+    def name_of(self, site: Site) -> str: ...
 
     @abstractmethod
     def _active_site(self) -> str: ...

@@ -16,6 +16,8 @@ from vnalab.version import VERSION
 
 FORMAT = "vnalab transcript"
 FORMAT_VERSION = 1
+# Raised whenever the drivers come to send other messages for the same work.
+DIALOGUE = 2
 
 Result = TypeVar("Result")
 Entry = dict[str, Any]
@@ -48,7 +50,7 @@ class _Recorder(Links):
     def __init__(self, stream: TextIO) -> None:
         self._stream, self._lock = stream, threading.Lock()
         self._opened, self._start = 0, time.monotonic()
-        self._log({"format": FORMAT, "version": FORMAT_VERSION, "vnalab": VERSION})
+        self._log({"format": FORMAT, "version": FORMAT_VERSION, "vnalab": VERSION, "dialogue": DIALOGUE})
 
     def visa(self, resource: str, library: str, timeout: float) -> Link:
         return self._open(resource, lambda: Links().visa(resource, library, timeout))
@@ -106,6 +108,7 @@ class _Player(Links):
 
     def __init__(self, path: Path) -> None:
         self._path, self._opened = path, 0
+        self._remedy = "Use the command and the files that it was recorded with."
         self._entries: dict[int, deque[Entry]] = defaultdict(deque)
         for number, line in enumerate(decode(read_bytes(path)).split("\n"), 1):
             try:
@@ -113,6 +116,11 @@ class _Player(Links):
                     header = json.loads(line)
                     if header["format"] != FORMAT or header["version"] > FORMAT_VERSION:
                         raise InputError(f"{path} is no transcript that this vnalab reads. Upgrade vnalab.")
+                    if header.get("dialogue", 1) != DIALOGUE:
+                        self._remedy = (
+                            "It was recorded by another release, whose drivers sent other messages. Replay it "
+                            "with that release, or record it again."
+                        )
                 elif line:
                     entry = json.loads(line)
                     parsed = {"line": number, "kind": entry["kind"], "data": entry["data"].encode("latin-1")}
@@ -124,7 +132,7 @@ class _Player(Links):
 
     def visa(self, resource: str, library: str, timeout: float) -> Link:
         self._opened += 1
-        link = _ReplayedLink(resource, self._entries[self._opened], self._path)
+        link = _ReplayedLink(resource, self._entries[self._opened], self._path, self._remedy)
         link.reopen()
         return link
 
@@ -133,8 +141,9 @@ class _Player(Links):
 
 
 class _ReplayedLink:
-    def __init__(self, name: str, entries: deque[Entry], path: Path) -> None:
+    def __init__(self, name: str, entries: deque[Entry], path: Path, remedy: str) -> None:
         self.name = name
+        self._remedy = remedy
         self._entries, self._path = entries, path
         self._divergence = ""
 
@@ -160,7 +169,7 @@ class _ReplayedLink:
         if not self._divergence and (entry["kind"] != kind or sent not in (None, entry["data"])):
             self._divergence = (
                 f"{self._path}, line {entry['line']}: the transcript has {entry['kind']} {entry['data']!r:.80}, but "
-                f"vnalab does {kind} {sent or b''!r:.80}. Use the command and the files that it was recorded with."
+                f"vnalab does {kind} {sent or b''!r:.80}. {self._remedy}"
             )
         if self._divergence:
             raise Diverged(self._divergence)

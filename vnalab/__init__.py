@@ -30,6 +30,7 @@ if TYPE_CHECKING:
         read_job as read_job,
         solve as solve,
     )
+    from vnalab.workflows.parking import park as park
     from vnalab.workflows.planning import plan as plan
     from vnalab.workflows.reporting import report as report
     from vnalab.workflows.resuming import resume as resume
@@ -58,6 +59,7 @@ _MODULES = {
         "read_job",
         "solve",
     ),
+    "workflows.parking": ("park",),
     "workflows.planning": ("plan",),
     "workflows.reporting": ("report",),
     "workflows.resuming": ("resume",),

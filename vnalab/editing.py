@@ -13,7 +13,10 @@ from vnalab.toml_text import toml_text
 
 
 def update_table(path: Path, keys: Sequence[str], values: Mapping[str, Any]) -> None:
-    """Set `values` in the table that `keys` lead to, making it if need be. Comments and layout stay."""
+    """Set `values` in the table that `keys` lead to, making it if need be. Comments and layout stay.
+
+    A value of None removes its key.
+    """
     try:
         table: Any = tomlkit.parse(toml_text(read_bytes(path)))
     except TOMLKitError as error:
@@ -22,7 +25,10 @@ def update_table(path: Path, keys: Sequence[str], values: Mapping[str, Any]) -> 
     for depth, key in enumerate(keys, 1):
         table = table.setdefault(_as_written(table, key), tomlkit.table(is_super_table=depth < len(keys)))
     for key, value in values.items():
-        table[_as_written(table, key)] = value
+        if value is None:
+            table.pop(_as_written(table, key), None)
+        else:
+            table[_as_written(table, key)] = value
     write_atomically(path, tomlkit.dumps(document))
 
 

@@ -1,9 +1,10 @@
 """Keeping a second process off a run or an instrument. The system frees a lock when its holder dies."""
 
 import hashlib
-import tempfile
+import os
+import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from filelock import FileLock, Timeout
@@ -29,8 +30,18 @@ def exclusively(path: Path, busy: VnalabError) -> Iterator[None]:
         lock.release()
 
 
-def lock_file_for(address: str) -> Path:
-    """The same for every bench file, and every user of this computer, that names the address."""
-    return Path(
-        tempfile.gettempdir(), f"vnalab-{hashlib.sha256(address.lower().encode()).hexdigest()[:20]}.lock"
-    )
+def lock_file_for(instrument: str) -> Path:
+    """The same for every user of this computer, whatever their temp folders."""
+    folder = _shared_folder()
+    # Open to all and not sticky, or else Linux would keep one user from opening another's file.
+    with suppress(OSError):
+        folder.mkdir()
+        folder.chmod(0o777)
+    return folder / f"{hashlib.sha256(instrument.encode()).hexdigest()[:20]}.lock"
+
+
+def _shared_folder() -> Path:
+    # What one user makes in ProgramData the others may only read. In Public they may write it too.
+    if sys.platform == "win32":
+        return Path(os.environ.get("PUBLIC", r"C:\Users\Public"), "vnalab-locks")
+    return Path("/tmp/vnalab-locks")

@@ -32,9 +32,9 @@ def test_over_a_pseudo_terminal(bench):
 def test_backlash_is_taken_up_from_either_side(bench):
     arrivals = []
     with chuck_of(bench) as (chuck, _):
-        for start in (-0.06, -0.04):
+        for start in (-0.07, -0.06):
             chuck.move_to("wafer", (start, start), "start")
-            chuck.move_to("wafer", (-0.05, -0.05), "target")
+            chuck.move_to("wafer", (-0.065, -0.065), "target")
             arrivals.append(bench.physics.position)
     assert arrivals[0] == pytest.approx(arrivals[1], abs=1e-7)
 

@@ -74,7 +74,7 @@ CONVERSATIONS = {
     "errors": (lambda link: [len(Scpi(link, 1).errors())], '-113,"Undefined;A\n"\n+0,"No error"\n'),
     "grbl": (
         grbl,
-        f"Grbl 1.1h ['$' for help]\n{GRBL_SETTINGS}ok\n<Idle|MPos:-1.000,-2.000,-3.000|FS:0,0>\nok\nok\n"
+        f"Grbl 1.1h ['$' for help]\n{GRBL_SETTINGS}ok\nerror:3\n<Idle|MPos:-1.000,-2.000,-3.000|FS:0,0>\nok\nok\n"
         "<Idle|WPos:0.000,0.000,1.000|WCO:-1.000,-2.000,-3.000>\n",
     ),
     "sentio": (

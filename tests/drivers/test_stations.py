@@ -13,7 +13,8 @@ def test_the_substrate_has_its_own_contact_height(start_bench, prober):
     station.move_xy(*wafer.home)
     station.move_z(station.height("contact"))
     assert calibrate(bench, "lrm").verdict == "pass"
-    assert (station.active, station.position[2]) == (1, pytest.approx(station.height("separation")))
+    assert station.active == 1
+    assert station.position[2] == pytest.approx(station.site.contact - 10e3)
 
 
 def test_a_missing_contact_height_is_never_guessed(start_bench, prober):

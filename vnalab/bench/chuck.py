@@ -1,56 +1,88 @@
 """The rules that keep the probes whole, for every prober.
 
-The chuck moves sideways only after its height has been read back as separated. Every move is confirmed by
-position. However the work ends, the chuck is lowered.
+No number in a file is trusted by itself. The chuck rises only over the target's own site, and only while the
+prober reports nothing against it. It comes to an unfamiliar place parked, and feels its way up there. However
+the work ends, it is parked.
 """
 
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from types import TracebackType
 from typing import Self
 
+from vnalab.bench.feeling import early_contact, find_first_touch, last_lifted_height, rise_until_touch
 from vnalab.bench.instruments import Heights, NoContactHeight, Position, Prober
 from vnalab.bench.interrupts import uninterrupted
-from vnalab.bench.limits import millimetres, require_within_travel, route, stated_heights
-from vnalab.bench.settings import XY, Bench
-from vnalab.errors import InputError, InstrumentError
+from vnalab.bench.limits import millimetres, park_height, require_within_travel, route, stated_heights
+from vnalab.bench.lookout import Lookout
+from vnalab.bench.motion import UNCONFIRMED, Motion
+from vnalab.bench.records import missing_guards
+from vnalab.bench.sensor import ContactSensor, Sensing
+from vnalab.bench.settings import MOST_OVERTRAVEL, XY, Bench
+from vnalab.bench.sites import other_sites_at, require_on_site
+from vnalab.errors import InputError, InstrumentError, VnalabError
+from vnalab.quantities import show
 
-_UNCONFIRMED = "SEPARATION IS NOT CONFIRMED. Look at the chuck, and lower it before anything moves sideways."
+_ROOM_FOR_HANDS = 2e-3
+# A height that has been felt vouches for one this much nearer to the probes.
+_SAME_LEVEL = 15e-6
+# And for a square of this size: on a site without an extent, and where a higher site may be in the way.
+_PATCH, _DOUBTFUL_PATCH = 25e-3, 5e-3
+_LARGEST_COMPENSATION = 200e-6
 
 
 class Chuck:
-    def __init__(self, prober: Prober, bench: Bench) -> None:
+    """`sensing` lends the analyzer as a contact sensor, and `tell` takes notes for the operator."""
+
+    def __init__(self, prober: Prober, bench: Bench, sensing: Sensing, tell: Callable[[str], None]) -> None:
         self.touchdowns = 0
+        self.lookout = Lookout(prober, bench)
         self._prober = prober
         self._bench = bench
+        self._sensing = sensing
+        self._tell = tell
+        self._told: set[str] = set()
         self._up = bench.stage.signs.z
+        self._motion = Motion(prober, self._up)
+        self._parked = 0.0
+        self._known: dict[str, Heights] = {}
         self._site: str | None = None
         self._heights: Heights | None = None
-        self._clear_height: float | None = None
-        self._expected: Position | None = None
-        self._parked = 0.0
         self._extra_gap: dict[str, float] = {}
-        self._trusted = False
+        # By patch: the highest contact that has been felt for, and the height up to which nothing touches.
+        self._felt: dict[Hashable, float] = {}
+        self._lifted_up_to: dict[Hashable, float] = {}
 
     def __enter__(self) -> Self:
         # Starting is itself the attempt to separate, so there is nothing more to try if it fails.
         try:
-            self._start()
-        except (InstrumentError, KeyboardInterrupt) as error:
-            error.add_note(_UNCONFIRMED)
+            self.lookout.require_safe_start()
+            lowered = self._motion.start().z
+        except (VnalabError, KeyboardInterrupt) as error:
+            error.add_note(UNCONFIRMED)
             raise
+        self._survey(lowered)
         return self
 
     def __exit__(self, kind: object, error: BaseException | None, traceback: TracebackType | None) -> None:
-        self._make_safe(error)
+        if not self._motion.make_safe(error):
+            return
+        try:
+            with uninterrupted():
+                self._lower_to_park()
+        except VnalabError as failure:
+            self._tell(f"The chuck is separated, but not parked: {failure}")
 
     @property
     def identity(self) -> str:
         return self._prober.identity
 
-    def position(self) -> Position:
-        return self._prober.position()
+    def confirm_unmoved(self) -> Position:
+        return self._motion.confirm_unmoved()
+
+    def separate(self) -> Position:
+        return self._motion.separate()
 
     def touch_down(self, site: str, target: XY, name: str, rise: float = 0.0) -> None:
         self.move_to(site, target, name)
@@ -59,110 +91,224 @@ class Chuck:
     def move_to(self, site: str, target: XY, name: str) -> None:
         """Go to controller coordinates on a site, and stay separated."""
         waypoints = route(self._bench, target, name)
+        require_on_site(self._bench, site, target, name)
         if site != self._site:
-            self._change_site(site)
-        self._follow(waypoints)
-        # Only now is the chuck over this site, and may travel at its separation height.
-        assert self._heights is not None
-        self._clear_height = self._heights.separation - self._up * self._extra_gap.get(site, 0.0)
+            self._change_site(site, waypoints)
+        if self._patch_at(site, target) not in self._felt:
+            self.lookout.require_right_station_site(site, target)
+            self._lower_to_park()
+        self._motion.follow(waypoints)
 
     def contact(self, rise: float = 0.0) -> None:
         """`rise` is added to the site's contact height, for a wafer that is not level."""
-        assert self._heights is not None, "move_to chooses the site first"
-        assert self._clear_height is not None
-        x, y, z = self.confirm_unmoved()
+        assert self._site is not None, "move_to chooses the site first"
+        assert self._heights is not None
         heights = replace(self._heights, contact=self._heights.contact + rise)
         require_within_travel(self._bench, "z", heights.contact, "the contact height")
-        self._expected = None
-        if self._above(self._clear_height, z):
-            self._prober.move_z(self._clear_height)
+        self.lookout.require_free_to_land(self._site)
+        here = self._motion.confirm_unmoved()
+        patch = self._patch_at(self._site, here[:2])
+        if patch not in self._felt or self._up * (heights.contact - self._felt[patch]) > _SAME_LEVEL:
+            last = last_lifted_height(self._bench.site(self._site), heights, self._up)
+            self._feel(self._site, heights, last)
+            self._felt[patch] = heights.contact
+            self.lookout.require_free_to_land(self._site)
+            here = self._motion.confirm_unmoved()
+        self._motion.clear_height = self._separation()
+        if self._motion.above(self._motion.clear_height, here.z):
+            self._motion.leave().move_z(self._motion.clear_height)
         self.touchdowns += 1
-        self._prober.contact(heights)
-        reached = self._prober.position()
-        # The station may or may not be set to add its overtravel.
-        beyond = min(max(self._up * (reached.z - heights.contact), 0), heights.overtravel)
-        self._confirm(Position(x, y, heights.contact + self._up * beyond), reached)
+        self._motion.leave().contact(heights)
+        self._confirm_contact(here, heights)
 
     def allow_for_tilt(self, site: str, rises: Sequence[float]) -> None:
         """Separate further on a site, so that its highest point is still cleared by the whole separation."""
         self._extra_gap[site] = max(0.0, *(-self._up * rise for rise in rises))
-        self._site = None
+
+    def park(self) -> str:
+        """Far below the probes, and beside them if the bench file says where. Returns that in words."""
+        self._lower_to_park()
+        if (place := self._bench.stage.park) is not None:
+            self._motion.follow(route(self._bench, place, "prober.park"))
+        z = self._motion.confirm_unmoved().z
+        if not self._known:
+            return f"The chuck is parked at z = {millimetres(z)}."
+        gap = min(self._up * (heights.contact - z) for heights in self._known.values())
+        if gap < _ROOM_FOR_HANDS and place is None:
+            return (
+                f"The chuck is parked, but only {show(gap, 'm', 2)} below the probes, which is as low as "
+                "prober.travel.z allows. Lift the probes before you reach under them."
+            )
+        return f"The chuck is parked, {show(gap, 'm', 2)} below the probes."
+
+    @contextmanager
+    def handed_over(self) -> Iterator[str]:
+        """Parked for the operator, who may move it. Afterwards nothing that was known of it is trusted."""
+        yield self.park()
+        self.lookout.require_safe_start()
+        self._survey(self._motion.start().z)
 
     def teach_on(self, site: str) -> Heights | None:
         """Begin to teach a site. Returns its heights if the station keeps them; ours are never trusted here."""
-        if self._prober.heights(self._bench.site(site)) is not None:
-            self._change_site(site)
-        return self._heights
+        self._lower_to_park()
+        if self._prober.heights(self._bench.site(site)) is None:
+            return None
+        heights = self._heights_of(site)
+        home = self.lookout.home(site)
+        self._select(site, heights, [] if home is None else [home])
+        self._lifted_up_to.clear()
+        self._lower_to_park()
+        return heights
 
-    def jog_sideways(self, target: XY, clear_height: float) -> None:
+    def learn(self, bench: Bench) -> None:
+        """Teaching has found a site elsewhere than the bench file says."""
+        self._bench = bench
+
+    def jog_sideways(self, target: XY, clear_height: float | None) -> None:
+        """Without a height that is known to be clear, the chuck goes parked."""
         waypoints = route(self._bench, target, "that position")
-        self._clear_height = clear_height
-        self._follow(waypoints)
+        self.lookout.require_free_to_move()
+        self._motion.clear_height = self._parked if clear_height is None else clear_height
+        self._motion.follow(waypoints)
 
     def jog_vertically(self, z: float) -> None:
         """The next sideways move, and every exit, lowers the chuck again."""
         require_within_travel(self._bench, "z", z, "that height")
-        here = self.confirm_unmoved()
-        self._expected = None
-        if self._above(z, here.z):
-            self._prober.contact(Heights(z, here.z))
+        here = self._motion.confirm_unmoved()
+        if self._motion.above(z, here.z):
+            self._motion.rise_gently(here, z)
         else:
-            self._prober.move_z(z)
-        self._confirm(here._replace(z=z))
+            self._motion.go_z(here, z)
 
-    def known_heights(self) -> dict[str, Heights]:
-        known = {}
+    def find_touch(self, first: float, last: float) -> float | None:
+        """The height between these at which the probes first touch, if they do. The chuck stays there."""
+        require_within_travel(self._bench, "z", last, "that height")
+        self._lower_to_park()
+        with self._sensing() as sensor:
+            if sensor is None:
+                raise InputError("Finding the contact height needs the analyzer. Connect it, or go by eye.")
+            self._say_if_blind(sensor)
+            if self._motion.above(first, self._parked):
+                self._motion.go_z(self._motion.confirm_unmoved(), first)
+            if not sensor.touching_ports():
+                return find_first_touch(self._motion, sensor, last, self._up)
+            self._motion.separate()
+        raise InputError("The probes were deep in contact already, so the chuck is parked. Begin lower.")
+
+    def _survey(self, lowered: float) -> None:
+        self._site = self._heights = None
+        self._felt.clear()
+        self._lifted_up_to.clear()
+        self._known = {}
         for name in self._bench.sites:
             with suppress(InputError, NoContactHeight):
-                known[name] = self._heights_of(name)
-        return known
+                self._known[name] = self._heights_of(name)
+        contacts = [heights.contact for heights in self._known.values()]
+        separations = (heights.separation for heights in self._known.values())
+        self._parked = self._motion.lowest(lowered, park_height(self._bench.stage, contacts), *separations)
 
-    def lowest_separation(self, *heights: float) -> float:
-        """The height that clears these and every site. With a site's heights unknown, that is where it parked."""
-        known = self.known_heights()
-        parked = [self._parked] if len(known) < len(self._bench.sites) else []
-        return min(
-            [*heights, *parked, *(item.separation for item in known.values())], key=lambda z: self._up * z
-        )
+    def _lower_to_park(self) -> None:
+        self.lookout.require_free_to_move()
+        self._motion.clear_height = self._parked
+        self._motion.separate()
 
-    def _follow(self, waypoints: Sequence[XY]) -> None:
-        for x, y in waypoints:
-            z = self.separate().z
-            self._expected = None
-            self._prober.move_xy(x, y)
-            self._confirm(Position(x, y, z))
+    def _separation(self) -> float:
+        assert self._site is not None
+        assert self._heights is not None
+        return self._heights.separation - self._up * self._extra_gap.get(self._site, 0.0)
 
-    def separate(self) -> Position:
-        """Lower the chuck if it is not low enough already, and confirm it. This never raises the chuck."""
-        assert self._clear_height is not None, "the chuck is used as a context manager"
-        here = self.confirm_unmoved()
-        if self._above(here.z, self._clear_height):
-            self._expected = None
-            self._prober.move_z(self._clear_height)
-            here = self._confirm(here._replace(z=self._clear_height))
-        return here
-
-    def confirm_unmoved(self) -> Position:
-        """Catches a reset, an alarm or a hand on the controls since the last move."""
-        return self._confirm(self._expected) if self._expected else self._prober.position()
-
-    def _start(self) -> None:
-        self._prober.start()
-        self._expected = self._prober.position()
-        self._parked = self._expected.z
-        self._site, self._heights, self._clear_height, self._trusted = None, None, self._expected.z, True
-
-    def _change_site(self, name: str) -> None:
-        site = self._bench.site(name)
+    def _change_site(self, name: str, waypoints: Sequence[XY]) -> None:
+        for note in missing_guards(self._bench, [name]):
+            self._tell_once(note)
+        heights = self._heights_of(name)
+        self.lookout.require_same_frame(name)
+        self.lookout.require_right_station_site(name, waypoints[-1])
+        self.lookout.require_free_to_land(name)
         # The way there may lead over any other site, and each has its own height.
-        self._clear_height = self.lowest_separation() - self._up * max(self._extra_gap.values(), default=0)
-        self.separate()
-        self._expected = None
-        self._prober.select_site(site)
-        self._site, self._heights = name, self._heights_of(name)
-        if self._above(self._clear_height, self._heights.separation):
-            self._clear_height = self._heights.separation
-        self.separate()
+        self._lower_to_park()
+        self._select(name, heights, waypoints)
+        self._motion.clear_height = self._motion.lowest(self._separation(), self._motion.confirm_unmoved().z)
+        self.lookout.require_same_frame(name)
+
+    def _select(self, name: str, heights: Heights, waypoints: Sequence[XY]) -> None:
+        """A station may rise to a site's separation height as it changes to it, so that much is felt first."""
+        ceiling = self.lookout.ceiling_before(name)
+        if ceiling is not None and waypoints and self._patch_at(name, waypoints[-1]) not in self._felt:
+            self._motion.follow(waypoints)
+            self._feel(name, heights, self._motion.lowest(ceiling, heights.separation))
+            self._lower_to_park()
+        self._motion.leave().select_site(self._bench.site(name))
+        self._site = name
+        self._heights = heights
+
+    def _patch_at(self, site: str, target: XY) -> Hashable:
+        """The part of a site for which one feeling holds."""
+        own = self._known.get(site)
+        others = [self._known.get(name) for name in other_sites_at(self._bench, site, target)]
+        if any(
+            not own or not other or self._up * (own.contact - other.contact) > _SAME_LEVEL for other in others
+        ):
+            size = _DOUBTFUL_PATCH
+        elif self._bench.site(site).extent is None:
+            size = _PATCH
+        else:
+            return site
+        x, y = self._bench.site(site).origin or (0.0, 0.0)
+        return site, size, round((target[0] - x) / size), round((target[1] - y) / size)
+
+    def _feel(self, site: str, heights: Heights, last: float) -> None:
+        """Rise to `last` with the probes lifted, or else lower the chuck and raise."""
+        patch = self._patch_at(site, self._motion.confirm_unmoved()[:2])
+        if patch in self._felt:
+            first = self._separation()
+        else:
+            first = self._lifted_up_to.get(patch, self._start_of_feeling(site, heights))
+        first = self._motion.lowest(first, last)
+        self._motion.clear_height = first
+        self._motion.separate()
+        with self._sensing() as sensor:
+            if sensor is None:
+                return
+            self._tell_once(f"Feeling for the probes on site '{site}'")
+            self._say_if_blind(sensor)
+            touch = rise_until_touch(self._motion, sensor, first, last)
+            if touch is not None:
+                self._motion.clear_height = self._parked
+                self._motion.separate()
+        if touch is not None:
+            raise early_contact(site, touch, heights, self._up)
+        self._lifted_up_to[patch] = last
+
+    def _say_if_blind(self, sensor: ContactSensor) -> None:
+        if not sensor.sees_open_pads:
+            self._tell_once(
+                "Note: at this sweep's frequencies and power, the analyzer cannot tell an open pad from air. "
+                "A contact height that is too deep may go unnoticed."
+            )
+
+    def _start_of_feeling(self, site: str, heights: Heights) -> float:
+        """A height that was only typed could be wrong by any amount, so it is felt for all the way."""
+        settings = self._bench.site(site)
+        typed = settings.contact_height is not None and "z" not in getattr(settings.taught, "numbers", ())
+        first = heights.contact - self._up * self._bench.stage.feel_range
+        return self._parked if typed or self._motion.above(self._parked, first) else first
+
+    def _confirm_contact(self, start: Position, heights: Heights) -> None:
+        reached = self._prober.position()
+        # The station may or may not be set to add its overtravel.
+        beyond = min(max(self._up * (reached.z - heights.contact), 0), heights.overtravel)
+        expected = start._replace(z=heights.contact + self._up * beyond)
+        off = abs(reached.z - expected.z)
+        assert self._site is not None
+        keeps_heights = self._bench.site(self._site).contact_height is None
+        if keeps_heights and self._prober.resolution < off < _LARGEST_COMPENSATION:
+            self._motion.confirm(expected._replace(z=reached.z), reached)
+            raise InstrumentError(
+                f"The station made contact at z = {millimetres(reached.z)}, {show(off, 'm', 3)} from the height "
+                "that it reports. Its height compensation is probably on, which vnalab cannot follow. Switch "
+                "that off at the station."
+            )
+        self._motion.confirm(expected, reached)
 
     def _heights_of(self, name: str) -> Heights:
         heights = self._prober.heights(self._bench.site(name))
@@ -180,45 +326,17 @@ class Chuck:
             f"the station's contact height for site {name}",
         )
         if self._up * (heights.contact - heights.separation) < 50e-6 - 1e-9:
-            raise InstrumentError(
+            raise InputError(
                 f"The station separates by less than 50 µm on site {name}. Set a larger separation there."
+            )
+        if heights.overtravel > MOST_OVERTRAVEL:
+            raise InputError(
+                f"The station adds {show(heights.overtravel, 'm')} of overtravel on site {name}, which would "
+                "harm an RF probe. Set less there."
             )
         return heights
 
-    def _above(self, z: float, limit: float) -> bool:
-        return self._up * (z - limit) > self._prober.resolution
-
-    def _confirm(self, expected: Position, actual: Position | None = None) -> Position:
-        actual = actual or self._prober.position()
-        if any(abs(a - e) > self._prober.resolution for a, e in zip(actual, expected, strict=True)):
-            self._trusted = False
-            raise InstrumentError(
-                f"The chuck reports {millimetres(*actual)} but should be at {millimetres(*expected)}. "
-                "Check for an obstruction, and that nobody else is moving it."
-            )
-        self._expected = expected
-        return expected
-
-    def _make_safe(self, cause: BaseException | None) -> None:
-        lowered = False
-        try:
-            try:
-                with uninterrupted(), suppress(InstrumentError):
-                    if cause is not None:
-                        self._prober.halt()
-                    if self._trusted:
-                        self.separate()
-                        lowered = True
-            finally:
-                # With the position in doubt, the prober has to find its own way down.
-                if not lowered:
-                    self._start()
-        except InstrumentError as failure:
-            if cause is None:
-                failure.add_note(_UNCONFIRMED)
-                raise
-            cause.add_note(f"{_UNCONFIRMED} ({failure})")
-        except KeyboardInterrupt as interrupt:
-            if not lowered:
-                interrupt.add_note(_UNCONFIRMED)
-            raise
+    def _tell_once(self, note: str) -> None:
+        if note not in self._told:
+            self._told.add(note)
+            self._tell(note)

@@ -1,10 +1,10 @@
 """What a driver must do. Everything is in SI units, every wait has a deadline, and faults raise InstrumentError."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Literal, NamedTuple, Protocol
+from typing import Literal, NamedTuple, Protocol, runtime_checkable
 
-from vnalab.bench.settings import Site
+from vnalab.bench.settings import XY, Frame, Site
 from vnalab.errors import InstrumentError, VnalabError
 from vnalab.rf.arrays import Complex, Real
 from vnalab.rf.error_boxes import RatioTerms
@@ -121,6 +121,45 @@ class Prober(Protocol):
         """Stop any move. Raise if the position can no longer be trusted."""
 
     def close(self) -> None: ...
+
+
+@runtime_checkable
+class Framed(Protocol):
+    """A prober that can say what its coordinates depend on. Nothing here moves it."""
+
+    def frame_source(self) -> str:
+        """Where the user finds the frame's entries."""
+
+    def frame(self, site: Site) -> Frame:
+        """Entries whose names end in `_direction` are those on which the axes' directions depend."""
+
+
+@runtime_checkable
+class Homing(Protocol):
+    def require_safe_homing(self, sites: Mapping[str, Site]) -> None:
+        """Raise unless `start` would take the chuck away from all these sites' contact heights."""
+
+
+@runtime_checkable
+class Station(Protocol):
+    """A probe station with sites and a state of its own. Nothing here moves it."""
+
+    def hindrances(self, site: Site | None) -> list[str]:
+        """What forbids contact on a site, each with its remedy. Without a site, what forbids any move."""
+
+    def name_of(self, site: Site) -> str: ...
+
+    def homes(self) -> dict[str, XY]:
+        """Of each of the station's sites that has one, by the station's name for it."""
+
+    def reach(self, site: Site) -> float:
+        """How far from its home a site can extend."""
+
+    def ceiling_before(self, site: Site) -> float | None:
+        """How high the chuck can go before that site is selected. None if it is the active one."""
+
+    def wafer_id(self) -> str:
+        """Empty if the station knows none."""
 
 
 def same_instrument(first: str, second: str) -> bool:

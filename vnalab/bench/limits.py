@@ -1,8 +1,14 @@
 """Routes and heights, checked against the travel limits. Needs no instrument, so a dry run uses it too."""
 
+from collections.abc import Sequence
+
 from vnalab.bench.instruments import Heights
-from vnalab.bench.settings import XY, Bench
+from vnalab.bench.settings import XY, Bench, ProberSettings
 from vnalab.errors import InputError
+
+_PARK_GAP = 10e-3
+# The end of the travel may be the limit switch itself.
+_OFF_THE_END = 0.5e-3
 
 
 def millimetres(*values: float) -> str:
@@ -38,3 +44,15 @@ def stated_heights(bench: Bench, site_name: str) -> Heights:
     require_within_travel(bench, "z", heights.contact, f"the contact height of site {site_name}")
     require_within_travel(bench, "z", heights.separation, f"the separation height of site {site_name}")
     return heights
+
+
+def lowest_height(stage: ProberSettings) -> float:
+    up = stage.signs.z
+    return up * (min(up * end for end in stage.travel.z) + _OFF_THE_END)
+
+
+def park_height(stage: ProberSettings, contacts: Sequence[float]) -> float:
+    """Well below all these contact heights, as far as the travel allows."""
+    up = stage.signs.z
+    bottom = up * lowest_height(stage)
+    return up * max(bottom, min((up * contact - _PARK_GAP for contact in contacts), default=bottom))

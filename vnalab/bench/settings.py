@@ -18,13 +18,18 @@ from vnalab.rf.waves import MAX_PORTS
 from vnalab.tables import Table, parse_toml, validate
 from vnalab.toml_text import MAX_TOML_BYTES
 
-BENCH_VERSION = 1
+BENCH_VERSION = 2
+MOST_OVERTRAVEL = 125e-6
 
 XY = tuple[float, float]
 
 _SPEEDS = (Unit("m/s", "cmu", "10 mm/s"), Unit("m/min", "cmu", "600 mm/min", 1 / 60))
 Speed = Annotated[float, BeforeValidator(lambda text: parse(text, *_SPEEDS)), Field(gt=0)]
 Timeout = Annotated[Duration, Field(gt=0, le=3600)]
+Percent = Annotated[float, Field(gt=0, le=100)]
+
+# What a prober's coordinates depend on, in millimetres, degrees and °C.
+Frame = dict[str, float | str]
 
 
 class AnalyzerSettings(Table):
@@ -75,22 +80,73 @@ class ProberSettings(Table):
     backlash: Annotated[Length, Field(ge=0)] = 0.0
     speed: Speed = 5e-3
     contact_speed: Speed = 0.5e-3
+    speed_percent: Percent = 100.0
+    contact_speed_percent: Percent = 100.0
+    feel_range: Annotated[Length, Field(ge=0.3e-3)] = 2e-3
+    park: tuple[Length, Length] | None = None
     timeout: Timeout = 10.0
     options: dict[str, Any] = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _small_backlash(self) -> Self:
+        if self.backlash > 2e-3:
+            raise ValueError("a backlash of more than 2 mm would lead beside the substrate. Check its unit")
+        return self
 
     @property
     def address(self) -> str:
         return self.port or self.resource or self.driver
 
 
+class Extent(Table):
+    """How far a substrate reaches, in its own coordinates: a rectangle, or a disc."""
+
+    x: tuple[Length, Length] | None = None
+    y: tuple[Length, Length] | None = None
+    diameter: Annotated[Length, Field(gt=0)] | None = None
+    centre: tuple[Length, Length] = (0.0, 0.0)
+
+    @model_validator(mode="after")
+    def _one_shape(self) -> Self:
+        sides = [side for side in (self.x, self.y) if side is not None]
+        if len(sides) != (2 if self.diameter is None else 0):
+            raise ValueError("give either a diameter, or both x and y")
+        if any(low >= high for low, high in sides):
+            raise ValueError("write x and y as [lowest, highest]")
+        return self
+
+    def holds(self, points: Any) -> Any:
+        """For a point x + jy, or an array of them."""
+        if self.x is None or self.y is None:
+            return abs(points - complex(*self.centre)) <= (self.diameter or 0) / 2 + 1e-9
+        across = (self.x[0] - 1e-9 <= points.real) & (points.real <= self.x[1] + 1e-9)
+        return across & (self.y[0] - 1e-9 <= points.imag) & (points.imag <= self.y[1] + 1e-9)
+
+
+class Taught(Table):
+    """Written by teaching alone: the numbers that it found, and what they depend on."""
+
+    numbers: dict[str, float | str]
+    signs: Signs
+    frame: Frame = Field(default_factory=dict)
+
+
 class Site(Table):
-    """A place on the chuck that holds a substrate. `separation` is a distance from the contact height."""
+    """A place on the chuck that holds a substrate. `separation` is a distance from the contact height.
+
+    `overtravel` is how far the contact height lies beyond the first touch.
+    """
 
     origin: tuple[Length, Length] | None = None
     rotation: Degrees = 0.0
     contact_height: Length | None = None
     separation: Length | None = None
     station_site: str | int | None = None
+    extent: Extent | None = None
+    overtravel: Annotated[Length, Field(ge=0)] | None = None
+    pad_margin: Annotated[Length, Field(gt=0)] = 25e-6
+    vacuum: bool = True
+    taught: Taught | None = None
 
     @model_validator(mode="after")
     def _clears_the_overtravel(self) -> Self:
@@ -98,6 +154,8 @@ class Site(Table):
             raise ValueError(
                 "separation must also undo the overtravel in the contact height. Use 150 um or more"
             )
+        if self.overtravel is not None and self.overtravel > MOST_OVERTRAVEL + 1e-12:
+            raise ValueError("an overtravel of more than 125 um would harm an RF probe. Check its unit")
         return self
 
 
@@ -183,6 +241,12 @@ class Bench:
             )
         turned = complex(*position) * cmath.exp(1j * math.radians(site.rotation))
         return site.origin[0] + signs.x * turned.real, site.origin[1] + signs.y * turned.imag
+
+    def under_probe(self, site_name: str, target: XY) -> complex:
+        """The reverse of `locate`, as x + jy."""
+        origin, signs = self.locate(site_name, (0.0, 0.0)), self.stage.signs
+        shifted = complex(signs.x * (target[0] - origin[0]), signs.y * (target[1] - origin[1]))
+        return shifted * cmath.exp(-1j * math.radians(self.site(site_name).rotation))
 
 
 def read_bench(path: PathLike) -> Bench:

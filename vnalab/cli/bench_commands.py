@@ -200,6 +200,11 @@ def teach(
         teach_at_terminal(lesson)
 
 
+def park(bench: BenchFile) -> None:
+    """Lower the chuck far below the probes, before a substrate is handled."""
+    say(vnalab.park(bench, on_event=show_event), "bold")
+
+
 def plan(
     bench: BenchFile,
     kit: Annotated[Path, Option(help="The kit file.")],
@@ -235,4 +240,4 @@ def _operator(yes: bool) -> "Operator":
     return TerminalOperator(yes)
 
 
-COMMANDS = (*map(with_transcript, (calibrate, map_wafer, resume, measure, upload, doctor, teach)), plan)
+COMMANDS = (*map(with_transcript, (calibrate, map_wafer, resume, measure, upload, doctor, teach, park)), plan)

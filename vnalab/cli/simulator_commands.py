@@ -29,7 +29,9 @@ def demo(
 def sim(
     out: OutFolder,
     vna: Annotated[str | None, Option(help="pna-x, pna-old, zva, znb or zna.")] = None,
-    prober: Annotated[str, Option(help="grbl, sentio, sentio-old, velox or manual.")] = "grbl",
+    prober: Annotated[
+        str, Option(help="grbl, grblhal, fluidnc, sentio, sentio-old, velox or manual.")
+    ] = "grbl",
     transport: Annotated[str, Option(help="socket, hislip or vxi11.")] = "socket",
     ports: Annotated[int, Option(help="2, 4, 6 or 8.")] = 2,
     dies: Annotated[int, Option(help="How many dies the wafer file chooses.")] = 37,

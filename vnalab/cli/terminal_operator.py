@@ -68,5 +68,5 @@ class TerminalOperator:
                     return Answer("redo", name.strip())
                 case "r" | "redo":
                     say(f"Add one of: {', '.join(prompt.measured) or 'nothing has been measured yet'}")
-                case "q" | "quit" | "stop":
+                case "q" | "quit" | "stop" | "n" | "no":
                     return Answer("stop")

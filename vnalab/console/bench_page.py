@@ -18,6 +18,7 @@ from vnalab.wafers.plan import read_wafer
 from vnalab.workflows.doctor import doctor
 from vnalab.workflows.measuring import measure, sweeping
 from vnalab.workflows.offline import usable_calibration
+from vnalab.workflows.parking import park
 from vnalab.workflows.teaching import Lesson, teaching
 
 _SECONDS_BETWEEN_SWEEPS = 0.15
@@ -65,6 +66,10 @@ class BenchPage:
                 self._show_sweep(device or "Under the probes", sweep()[1])
                 time.sleep(_SECONDS_BETWEEN_SWEEPS)
 
+    def park(self) -> str:
+        self._desk.forget_sweep()
+        return park(self._desk.files.bench, on_event=self._log)
+
     def teach(self, site: str) -> str | None:
         """Carries out the pad's commands until one of them ends the lesson."""
         files, note = self._desk.files, None
@@ -81,6 +86,8 @@ class BenchPage:
                     "taught": lesson.describe(),
                     "note": note,
                     "dies": aligning,
+                    "axes_confirmed": teacher.axes.confirmed,
+                    "axes_waiting": teacher.axes.waiting,
                 }
                 command = self._session.await_reply(jog=taught | {"own_heights": teacher.sets_heights})
                 try:
@@ -91,7 +98,7 @@ class BenchPage:
                     if command.get("action") == "leave":
                         return None
                     self._jog(lesson, command)
-                    note = None
+                    note = lesson.remark
                 except InputError as error:
                     note = str(error)
 

@@ -103,9 +103,9 @@ class MapPage:
         except InputError:
             self._change(run=None)  # It was refused before it began.
             return
-        results, facts = list(run.results()), run.facts
-        tally = Bins(run.layout, results).tally(facts["touchdowns"])
-        state = {"run": folder.name, "name": run.wafer.tables.name, "finished": "finished" in facts}
+        results, stored = list(run.results()), run.state
+        tally = Bins(run.layout, results).tally(stored.touchdowns)
+        state = {"run": folder.name, "name": run.wafer.tables.name, "finished": stored.finished}
         self._restart(
             list(map(result_row, results)), words=str(tally), share=tally.done / tally.dies, **state
         )

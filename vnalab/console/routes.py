@@ -37,7 +37,7 @@ def build_app(desk: Desk, port: int, token: str) -> FastAPI:
     app, session = FastAPI(openapi_url=None), desk.session
     bench, calibration, wafer = BenchPage(desk), CalibrationPage(desk), MapPage(desk)
     activities: list[Callable[..., str | None]] = [
-        *(bench.connect, bench.set_sweep, bench.live, bench.teach),
+        *(bench.connect, bench.set_sweep, bench.live, bench.teach, bench.park),
         *(
             calibration.calibrate,
             calibration.resume_calibration,

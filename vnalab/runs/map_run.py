@@ -10,7 +10,7 @@ from typing import Any, Literal, Self
 
 import numpy as np
 
-from vnalab.bench.settings import Bench
+from vnalab.bench.settings import Bench, Frame
 from vnalab.calibration import vcal
 from vnalab.calibration.calibration import Calibration
 from vnalab.files import Folder, PathLike
@@ -37,6 +37,21 @@ class Result:
     from_hook: dict[str, float | str] = field(default_factory=dict)
     drifted: bool = False
     time: str = ""
+
+
+@dataclass(frozen=True)
+class MapState:
+    """How far a map has come. `frame` and `wafer_id` are what the prober said of the wafer that it began on."""
+
+    wafer_file: Path
+    calibrations: int
+    touchdowns: int
+    hooked: bool
+    forced: bool
+    confirmed: bool
+    finished: bool
+    frame: Frame
+    wafer_id: str
 
 
 class MapRun(Store):
@@ -68,6 +83,21 @@ class MapRun(Store):
             kit,
             {"wafer": str(Path(wafer.origin).resolve()), "layout": geometry, **counts, **facts},
             files,
+        )
+
+    @property
+    def state(self) -> MapState:
+        facts = self.facts
+        return MapState(
+            wafer_file=Path(facts["wafer"]),
+            calibrations=facts["calibrations"],
+            touchdowns=facts["touchdowns"],
+            hooked=facts["hooked"],
+            forced=facts["forced"],
+            confirmed="confirmed" in facts,
+            finished="finished" in facts,
+            frame=facts.get("frame", {}),
+            wafer_id=facts.get("wafer_id", ""),
         )
 
     @cached_property

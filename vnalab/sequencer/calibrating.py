@@ -3,9 +3,10 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import cast
 
 from vnalab.bench.chuck import Chuck
-from vnalab.bench.instruments import Analyzer, is_simulated
+from vnalab.bench.instruments import Analyzer
 from vnalab.bench.settings import Bench
 from vnalab.calibration.calibration import Calibration
 from vnalab.calibration.findings import CURABLE, Finding
@@ -17,7 +18,7 @@ from vnalab.rf.waves import Waves
 from vnalab.runs.calibration_run import CalibrationRun
 from vnalab.sequencer.events import Found, Listener, Measured, Notice, PartlySolved, Planned, Solved
 from vnalab.sequencer.inspection import Inspector
-from vnalab.sequencer.operator import Operator, Prompt
+from vnalab.sequencer.operator import Answer, Operator, Prompt
 from vnalab.sequencer.plan import Placement, target_of
 
 _CABLE = "(cable)"
@@ -45,12 +46,16 @@ class CalibrationSequencer:
         self._retries: Counter[str] = Counter()
         self._said: set[str] = set()
         # With one spacing the probes were set before the run. With several, they could be at any.
-        spacings = {placement.spacing for placement in placements} - {None}
-        self._spacing = spacings.pop() if len(spacings) == 1 else None
+        self._set_beforehand = len({placement.spacing for placement in placements} - {None}) == 1
+        self._spacing: float | None = None
+        # A study that is its own analyzer and chuck puts the probes on each standard by itself.
+        self._needs_hands = chuck is not cast(object, analyzer)
         self._turned = None if any(item.turned for item in placements) and run.measured_times() else False
 
     def probes_are_at(self, spacing: float | None) -> None:
-        self._spacing = spacing or self._spacing
+        if spacing is not None:
+            self._spacing = spacing
+            self._set_beforehand = False
 
     def run(self) -> Calibration:
         while True:
@@ -76,22 +81,32 @@ class CalibrationSequencer:
     def _prompt_for(self, placement: Placement) -> Prompt:
         if self._chuck is None:
             return Prompt(f"Lift the probes. {placement.instruction}", False, placement.standard)
+        spacing = None if placement.spacing == self._spacing else placement.spacing
+        to_lay = placement.turned != self._turned
         tasks = []
-        if placement.spacing is not None and placement.spacing != self._spacing:
-            tasks.append(f"Move the second probe to a spacing of {show(placement.spacing, 'm')}.")
-        if placement.turned != self._turned:
+        if spacing is not None and not self._set_beforehand:
+            tasks.append(f"Move the second probe to a spacing of {show(spacing, 'm')}.")
+        if to_lay:
             way = "turned by 180°" if placement.turned else "the usual way round"
             tasks.append(f"Lay the substrate {way}, against the stops of site '{placement.site}'.")
-        if tasks:
-            # The simulator has hands of its own, so there this prompt guards nothing.
-            text = f"The chuck is separated. {' '.join(tasks)} Next: {placement.role}."
-            return Prompt(text, is_simulated(self._analyzer), placement.standard)
-        return Prompt(f"Next: {placement.role}. {placement.instruction}", True, placement.standard)
+        if not tasks or not self._needs_hands:
+            text = f"Next: {placement.role}. {placement.instruction}"
+            return Prompt(text, True, placement.standard, spacing=spacing)
+        text = f"{' '.join(tasks)} Next: {placement.role}."
+        return Prompt(text, False, placement.standard, spacing=spacing, under_probes=to_lay)
+
+    def _ask(self, prompt: Prompt) -> Answer:
+        if self._chuck is None or prompt.routine:
+            return self._operator.ask(prompt)
+        if not prompt.under_probes:
+            return self._operator.ask(replace(prompt, text=f"The chuck is separated. {prompt.text}"))
+        with self._chuck.handed_over() as parked:
+            return self._operator.ask(replace(prompt, text=f"{parked} {prompt.text}"))
 
     def _agreed(self, prompt: Prompt) -> bool:
         """False if the operator keeps a touchdown, or chose another standard, which is then pending again."""
         measured = list(self._run.measured_times())
-        answer = self._operator.ask(replace(prompt, measured=tuple(measured)))
+        answer = self._ask(replace(prompt, measured=tuple(measured)))
         if answer.action in ("proceed", "keep"):
             return answer.action == "proceed"
         if answer.action == "stop":

@@ -4,10 +4,9 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from vnalab.bench.sensor import HOVERING_CAPACITANCE, change_by
 from vnalab.rf.arrays import Complex, Real, diagonal
 
-# A probe that hovers just above a pad differs from one far above it by about this much.
-_HOVERING_CAPACITANCE = 0.5e-15
 # How far the reading of a lifted probe may have drifted since it was last taken.
 _DRIFT_ALLOWANCE = 0.1
 
@@ -22,7 +21,7 @@ class ContactCheck:
     def __init__(self, frequency: Real, z0: float, sweep_in_air: Callable[[], Complex]) -> None:
         self._sweep_in_air = sweep_in_air
         self._in_air, again = sweep_in_air(), sweep_in_air()
-        hovering = 4 * np.pi * np.mean(frequency) * _HOVERING_CAPACITANCE * z0
+        hovering = change_by(HOVERING_CAPACITANCE, frequency, z0)
         self.noise = distances(self._in_air, again)
         self.limit = 3 * self.noise + hovering
 

@@ -5,15 +5,15 @@ from collections.abc import Callable
 
 import numpy as np
 
-from vnalab.bench.chuck import Chuck
-from vnalab.bench.instruments import Analyzer
 from vnalab.bench.settings import Bench
 from vnalab.calibration.calibration import Calibration, correct
-from vnalab.errors import InputError, InstrumentError, Stopped
+from vnalab.errors import InstrumentError, Stopped
 from vnalab.kits.kit import Kit
 from vnalab.rf.arrays import Complex
 from vnalab.runs.map_run import MapRun
-from vnalab.sequencer.events import Drifted, Listener, Notice
+from vnalab.sequencer.events import Drifted, Notice
+from vnalab.sequencer.locating import Destination, destination_of
+from vnalab.sequencer.rig import Rig
 from vnalab.wafers.plan import DriftRules
 
 _FUTILE_CALIBRATIONS = 3
@@ -26,30 +26,24 @@ def deviation(first: Complex, second: Complex) -> float:
     return float(np.quantile(np.nan_to_num(np.abs(first - second), nan=9).max(axis=(1, 2)), 0.95))
 
 
-def monitor_position(bench: Bench, kit: Kit, name: str) -> tuple[str, tuple[float, float]]:
-    structure = kit.structure(name)
-    if structure.position is None:
-        raise InputError(f"{kit.origin}: the monitor '{name}' has no position. Add one, or choose another.")
-    site = structure.site or kit.site
-    return site, bench.locate(site, structure.position)
+def monitor_of(bench: Bench, kit: Kit, rules: DriftRules) -> Destination:
+    return destination_of(bench, kit, rules.monitor, f"the monitor '{rules.monitor}'")
 
 
 class DriftWatch:
     """`recalibrate` is given the number of the new calibration."""
 
     def __init__(
-        self,
-        run: MapRun,
-        rules: DriftRules,
-        bench: Bench,
-        analyzer: Analyzer,
-        chuck: Chuck,
-        recalibrate: Callable[[int], Calibration],
-        emit: Listener,
+        self, run: MapRun, rules: DriftRules, rig: Rig, recalibrate: Callable[[int], Calibration]
     ) -> None:
-        self._run, self._rules, self._analyzer, self._chuck = run, rules, analyzer, chuck
-        self._recalibrate, self._emit = recalibrate, emit
-        self._place = monitor_position(bench, run.kit(), rules.monitor)
+        assert rig.chuck is not None, "a manual station cannot return to a monitor"
+        self._run = run
+        self._rules = rules
+        self._analyzer = rig.analyzer
+        self._chuck = rig.chuck
+        self._emit = rig.emit
+        self._recalibrate = recalibrate
+        self._monitor = monitor_of(rig.bench, run.kit(), rules)
         self._dies_at_check, self._time_of_check = 0, time.monotonic()
         self._failures = 0
 
@@ -63,7 +57,7 @@ class DriftWatch:
     def settle_earlier(self) -> None:
         """Dies that were never checked must pass under their own calibration, not under one given since."""
         number = self._run.unchecked_calibration()
-        if number is not None and number != self._run.facts["calibrations"]:
+        if number is not None and number != self._run.state.calibrations:
             *_, words = self._settle(number, self._run.calibration(number))
             self._emit(Drifted(f"Calibration {number}: {words}"))
 
@@ -115,7 +109,7 @@ class DriftWatch:
         else:
             found, seen = self._look(calibration, defined, limit)
             words = f"It is {found:.3g} from its definition."
-            if found > limit and not self._run.facts["forced"]:
+            if found > limit and not self._run.state.forced:
                 raise Stopped(
                     f"The monitor '{name}' is {found:.3g} from its definition in the kit, so the calibration no "
                     "longer holds. Calibrate again, and give the result to resume with --cal. If it is the "
@@ -143,7 +137,7 @@ class DriftWatch:
         return min(((deviation(seen, expected), seen) for seen in looks), key=lambda look: look[0])
 
     def _sweep(self, calibration: Calibration) -> Complex:
-        self._chuck.touch_down(*self._place, f"the monitor '{self._rules.monitor}'")
+        self._chuck.touch_down(self._monitor.site, self._monitor.target, self._monitor.label)
         waves = self._analyzer.acquire()
         self._chuck.confirm_unmoved()
         self._chuck.separate()

@@ -1,13 +1,12 @@
 """The wafer map: touch down, check contact, and move on while the device is evaluated and stored."""
 
 import time
+from collections.abc import Collection
 from concurrent.futures import Future, ThreadPoolExecutor
 from datetime import timedelta
 
-from vnalab.bench.chuck import Chuck
-from vnalab.bench.instruments import Analyzer
 from vnalab.calibration.calibration import correct
-from vnalab.errors import InstrumentError, Stopped
+from vnalab.errors import InstrumentError
 from vnalab.rf.arrays import Complex
 from vnalab.rf.waves import Waves
 from vnalab.runs.map_results import Bins, Evaluator, Tally
@@ -15,46 +14,44 @@ from vnalab.runs.map_run import MapRun, Result
 from vnalab.runs.store import now
 from vnalab.sequencer.contact import ContactCheck
 from vnalab.sequencer.drift import DriftWatch
-from vnalab.sequencer.events import Listener, Notice, Progress
+from vnalab.sequencer.events import Notice, Progress
 from vnalab.sequencer.hooks import hooked
-from vnalab.sequencer.operator import Operator, Prompt
+from vnalab.sequencer.operator import Prompt
+from vnalab.sequencer.rig import Rig
+from vnalab.sequencer.witnesses import Witnesses
 from vnalab.wafers.alignment import Alignment
 from vnalab.wafers.layout import Target
 
 _HEAD_START = 0.003
+_WITNESSES = 3
 
 
 class MapSequencer:
-    """`chuck` is None on a manual station. What is done and what is left is always read from the run."""
+    """What is done and what is left is always read from the run."""
 
     def __init__(
-        self,
-        run: MapRun,
-        alignment: Alignment,
-        analyzer: Analyzer,
-        chuck: Chuck | None,
-        drift: DriftWatch | None,
-        hook: object,
-        operator: Operator,
-        emit: Listener,
+        self, run: MapRun, alignment: Alignment, rig: Rig, drift: DriftWatch | None, hook: object
     ) -> None:
-        self._run, self._layout, self._rules, self._alignment = (
-            run,
-            run.layout,
-            run.wafer.tables.contact,
-            alignment,
-        )
-        self._analyzer, self._chuck, self._drift = analyzer, chuck, drift
-        self._hook, self._operator, self._emit = hook, operator, emit
+        self._run = run
+        self._layout = run.layout
+        self._rules = run.wafer.tables.contact
+        self._alignment = alignment
+        self._rig = rig
+        self._analyzer = rig.analyzer
+        self._chuck = rig.chuck
+        self._emit = rig.emit
+        self._drift = drift
+        self._hook = hook
         self._evaluator = Evaluator(run)
-        self._earlier_touchdowns: int = run.facts["touchdowns"]
+        self._earlier_touchdowns = run.state.touchdowns
         self._storing: Future[Result] | None = None
         self._contact: ContactCheck | None = None
         self._failed_in_a_row: list[int] = []
         self._measured, self._began = 0, time.monotonic()
         self._load()
 
-    def run(self) -> Tally:
+    def run(self, again: Collection[int], same_device: float | None) -> Tally:
+        """The targets in `again` are given up only once the wafer has proved to be the run's."""
         if self._chuck is not None:
             rises = self._alignment.rise(self._layout.all_points())
             self._chuck.allow_for_tilt(self._alignment.site, (rises.min(), rises.max()))
@@ -63,10 +60,15 @@ class MapSequencer:
                 self._drift.settle_earlier()
                 self._load()
             self._drifted()
+            self._require_same_wafer(Witnesses(self._run, again, same_device))
+            self._run.discard(*map(str, again))
+            self._load()
             self._began = time.monotonic()
             while not self._work_through():
                 pass
         self._run.note(finished=now(), touchdowns=self._touchdowns)
+        if self._chuck is not None:
+            self._rig.tell(self._chuck.park())
         return self._bins.tally(self._touchdowns)
 
     @property
@@ -74,9 +76,29 @@ class MapSequencer:
         return self._earlier_touchdowns + (self._chuck.touchdowns if self._chuck else self._measured)
 
     def _load(self) -> None:
-        self._number: int = self._run.facts["calibrations"]
+        self._number = self._run.state.calibrations
         self._calibration = self._run.calibration(self._number)
         self._bins = Bins(self._layout, self._run.results())
+
+    def _require_same_wafer(self, witnesses: Witnesses) -> None:
+        for witness in witnesses.choose(_WITNESSES if self._chuck else 1):
+            target = self._layout.target(witness.target)
+            for _ in range(1 + self._rules.retries):
+                self._land(target)
+                with hooked(self._hook, target):
+                    sweeps = [self._analyzer.acquire() for _ in range(2)]
+                if not self._lift_and_check(target, sweeps[0]):
+                    break
+            else:
+                raise InstrumentError(
+                    f"No contact on {target}, which the run has measured before. The wafer has been moved or "
+                    f"changed: align it again with vnalab teach --wafer. {self._clue()}".rstrip()
+                )
+            witnesses.require_same(witness, sweeps, self._calibration)
+            self._rig.tell(f"Measured {target} again: it is the same device.")
+
+    def _clue(self) -> str:
+        return self._chuck.lookout.describe_home(self._alignment.site) if self._chuck else ""
 
     def _work_through(self) -> bool:
         """False if drift has changed what is left to do."""
@@ -132,16 +154,15 @@ class MapSequencer:
             self._await_storing()
             self._run.discard(*map(str, self._failed_in_a_row))
             raise InstrumentError(
-                f"No contact on {len(self._failed_in_a_row)} targets in a row, last on {target}. The run "
-                "stops to spare "
-                "the probes, and will try those again. Check the probes, the contact height and the alignment."
+                f"No contact on {len(self._failed_in_a_row)} targets in a row, last on {target}. The run stops to "
+                "spare the probes, and will try those again. Check the probes, the contact height and the "
+                f"alignment. {self._clue()}".rstrip()
             )
 
     def _land(self, target: Target) -> None:
         if self._chuck is None:
             self._await_storing()
-            if self._operator.ask(Prompt(f"Lift the probes. Land on {target}.", False)).action != "proceed":
-                raise Stopped("Stopped by the operator.")
+            self._rig.require(Prompt(f"Lift the probes. Land on {target}.", False))
             return
         self._chuck.move_to(self._alignment.site, self._alignment.chuck_position(target.point), str(target))
         if self._contact is None:

@@ -4,10 +4,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from vnalab.bench.limits import millimetres, route, stated_heights
+from vnalab.bench.records import missing_guards
 from vnalab.bench.settings import XY, Bench
 from vnalab.errors import InputError
 from vnalab.jobs.recipe import Recipe
+from vnalab.kits.kit import Kit
 from vnalab.quantities import show
+from vnalab.sequencer.locating import Destination, require_reachable
 
 
 @dataclass(frozen=True)
@@ -66,8 +69,8 @@ def target_of(bench: Bench, placement: Placement, copy: int = 0) -> XY:
     return bench.locate(placement.site, (placement.position, *placement.copies)[copy])
 
 
-def list_moves(bench: Bench, placements: Sequence[Placement]) -> list[str]:
-    """What a run would do, step by step. Raises if any of it is beyond travel."""
+def list_moves(bench: Bench, kit: Kit, placements: Sequence[Placement]) -> list[str]:
+    """What a run would do, step by step. Raises if any of it is beyond travel, or off its site."""
     lines = []
     for number, placement in enumerate(placements, 1):
         lines.append(f"{number}. {placement.role}: {placement.instruction}")
@@ -79,18 +82,27 @@ def list_moves(bench: Bench, placements: Sequence[Placement]) -> list[str]:
                 'it, and name that with site = "...".'
             )
         separation, contact = _heights_in_words(bench, placement.site)
-        waypoints = route(bench, target_of(bench, placement), f"standard '{placement.standard}'")
-        for copy in range(len(placement.copies)):
-            route(bench, target_of(bench, placement, copy + 1), f"copy {copy + 1} of '{placement.standard}'")
-        lines.append(f"     separate to {separation}")
-        if number > 1 and placement.spacing not in (None, placements[number - 2].spacing):
+        for copy in range(1 + len(placement.copies)):
+            label = f"copy {copy} of '{placement.standard}'" if copy else f"standard '{placement.standard}'"
+            target = target_of(bench, placement, copy)
+            require_reachable(bench, kit, Destination(placement.site, target, label, placement.spacing))
+        earlier = placements[: number - 1]
+        lines.append(
+            f"     separate to {separation}"
+            if earlier and earlier[-1].site == placement.site
+            else "     park"
+        )
+        if earlier and placement.spacing not in (None, earlier[-1].spacing):
             lines.append("     wait for the operator to change the probe spacing")
-        if placement.turned != (number > 1 and placements[number - 2].turned):
+        if placement.turned != (bool(earlier) and earlier[-1].turned):
             lines.append("     wait for the operator to turn the substrate")
+        waypoints = route(bench, target_of(bench, placement), placement.standard)
         lines += [f"     move to {millimetres(*waypoint)}" for waypoint in waypoints]
+        if all(item.site != placement.site for item in earlier):
+            lines.append("     rise in small steps, feeling for the probes")
         lines.append(f"     contact at {contact}, and measure")
     if bench.prober is not None:
-        lines.append(f"Finally, separate to {_heights_in_words(bench, placements[-1].site)[0]}.")
+        lines += ["Finally, park.", *missing_guards(bench, (placement.site for placement in placements))]
     return lines
 
 

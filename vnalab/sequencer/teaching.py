@@ -1,6 +1,7 @@
 """Teaching positions. The operator jogs and says where the probes are; nothing is guessed.
 
-Except near the place where a contact height has been marked, the chuck moves sideways only at its parked height.
+The chuck rises only over the site that is being taught. Except near the place of a contact, it moves sideways
+only at its parked height.
 """
 
 import cmath
@@ -8,11 +9,15 @@ import math
 from typing import Any
 
 from vnalab.bench.chuck import Chuck
-from vnalab.bench.instruments import Heights, Position
+from vnalab.bench.feeling import EarlyContact
+from vnalab.bench.instruments import Position
 from vnalab.bench.limits import millimetres
-from vnalab.bench.settings import XY, Bench
+from vnalab.bench.records import directions_confirmed
+from vnalab.bench.settings import MOST_OVERTRAVEL, XY, Bench, Frame
+from vnalab.bench.sites import covers, other_sites_at, require_on_site
 from vnalab.errors import InputError
 from vnalab.quantities import show
+from vnalab.sequencer.axes import AxisCheck
 
 DEFAULT_SEPARATION = 300e-6
 
@@ -23,6 +28,10 @@ _FINE_MOVE = 2e-3
 _SAME_PLACE = 200e-6
 _SHORTEST_BASE = 1e-3
 _MOST_ROTATION = 10.0
+_LARGEST_MISFIT = 40e-6
+# A search begins this far below the chuck, which may be in contact, and goes this far past an expected touch.
+_RUN_UP = 200e-6
+_PAST_EXPECTED = 50e-6
 
 
 class Teacher:
@@ -30,13 +39,21 @@ class Teacher:
 
     def __init__(self, chuck: Chuck, bench: Bench, site: str) -> None:
         self.site = site
-        self._chuck, self._bench, self._signs = chuck, bench, bench.stage.signs
+        self._chuck = chuck
+        self._bench = bench
+        self._signs = bench.stage.signs
         self._gap = bench.site(site).separation or DEFAULT_SEPARATION
         self._station_heights = chuck.teach_on(site)
-        self._parked = chuck.lowest_separation(chuck.position().z)
+        self._parked = self.position.z
         self._contact: float | None = None
+        self._first_touch: float | None = None
         self._marks: dict[XY, XY] = {}
-        self._marked_at: XY = chuck.position()[:2]
+        self._marked_at: XY | None = None
+        confirmed = directions_confirmed(bench, self.frame())
+        self.axes = AxisCheck(bench, confirmed, self.jog, lambda: self.position[:2])
+
+    def frame(self) -> Frame:
+        return self._chuck.lookout.frame(self.site)
 
     @property
     def position(self) -> Position:
@@ -53,7 +70,7 @@ class Teacher:
 
     def go_to(self, point: XY) -> None:
         """To a point of the substrate, by the marks so far, or else by the bench file."""
-        self._go(self._taught_bench().locate(self.site, point))
+        self._go(self.taught_bench().locate(self.site, point))
 
     def rise(self, dz: float) -> None:
         if self._station_heights is not None:
@@ -68,7 +85,33 @@ class Teacher:
             limit = math.inf
         if dz > limit + 1e-12:
             raise InputError(f"{where}Rise by at most {show(limit, 'm')} a step, and watch the probes.")
+        if dz > 0:
+            self._require_over_own_site()
         self._chuck.jog_vertically(z)
+
+    def find(self, overtravel: float | None) -> str:
+        """Feel for the first touch, add the overtravel, and mark that as the contact height."""
+        if overtravel is not None and not 0 <= overtravel <= MOST_OVERTRAVEL:
+            raise InputError(f"An overtravel is between 0 and {show(MOST_OVERTRAVEL, 'm')}. Check its unit.")
+        self._require_over_own_site()
+        start, up = self.position.z, self._signs.z
+        touch = self._chuck.find_touch(start - up * _RUN_UP, self._end_of_search(start))
+        if touch is None:
+            return (
+                f"No touch up to z = {millimetres(self.position.z)}. The analyzer feels metal only, so look whether "
+                "the probes are over pads and still lifted. If so, find goes on from here."
+            )
+        found = f"The probes touch at z = {millimetres(touch)}."
+        if self._station_heights is not None:
+            self._chuck.separate()
+            return f"{found} The station's contact height is {millimetres(self._station_heights.contact)}."
+        if overtravel:
+            self._chuck.jog_vertically(touch + up * overtravel)
+        self.mark_contact()
+        self._first_touch = touch
+        if overtravel is None:
+            return f"{found} Add their overtravel with z, and mark the contact again."
+        return f"{found} The contact height is {show(overtravel, 'm')} further."
 
     def mark_contact(self) -> None:
         """The probes are on the pads now, with the overtravel that they need."""
@@ -78,12 +121,19 @@ class Teacher:
             raise InputError(
                 "The chuck has hardly risen, so this is no contact height. Raise it until the probes touch."
             )
-        self._contact, self._marked_at = self.position.z, self.position[:2]
+        if self._marked_at is None or math.dist(self._marked_at, self.position[:2]) > _SAME_PLACE:
+            self._first_touch = None
+        self._contact = self.position.z
+        self._marked_at = self.position[:2]
 
     def touch(self) -> None:
+        self._require_over_own_site()
         if self._station_heights is not None:
-            self._refuse_over_higher_site(self._station_heights)
-            self._chuck.contact()
+            try:
+                self._chuck.contact()
+            except EarlyContact as error:
+                raise InputError(str(error)) from None
+            self._marked_at = self.position[:2]
         elif self._contact is None or not self._near_mark(self.position[:2]):
             raise InputError(
                 "No contact height is marked near here. Raise the chuck until the probes touch, and mark it."
@@ -100,28 +150,31 @@ class Teacher:
     def mark(self, point: XY) -> None:
         """Port 1's probe is over this point of the substrate now."""
         marks = self._marks | {point: self.position[:2]}
-        self._frame(marks)
+        self._placement(marks)
         self._marks = marks
+        self._chuck.learn(self.taught_bench())
+
+    def require_on_station_site(self, place: XY) -> None:
+        self._chuck.lookout.require_right_station_site(self.site, place)
 
     def height_marked_here(self) -> float | None:
-        here = math.dist(self._marked_at, self.position[:2]) < _SAME_PLACE
+        here = self._marked_at is not None and math.dist(self._marked_at, self.position[:2]) < _SAME_PLACE
         return self._contact if here else None
 
     def point_under_probe(self) -> XY:
-        taught = self._taught_bench()
-        origin, (x, y, _) = taught.locate(self.site, (0.0, 0.0)), self.position
-        shifted = complex(self._signs.x * (x - origin[0]), self._signs.y * (y - origin[1]))
-        point = shifted * cmath.exp(-1j * math.radians(taught.site(self.site).rotation))
+        point = self.taught_bench().under_probe(self.site, self.position[:2])
         return point.real, point.imag
 
     def taught(self) -> dict[str, Any]:
         """The site's keys that have been taught, in SI units and degrees."""
-        keys = self._frame(self._marks)
-        return (
-            keys
-            if self._contact is None
-            else keys | {"contact_height": self._contact, "separation": self._gap}
-        )
+        keys = self._placement(self._marks)
+        if self._contact is None:
+            return keys
+        keys |= {"contact_height": self._contact, "separation": self._gap}
+        if self._first_touch is not None:
+            overtravel = self._signs.z * (self._contact - self._first_touch)
+            keys["overtravel"] = min(max(overtravel, 0.0), MOST_OVERTRAVEL)
+        return keys
 
     @property
     def _separation(self) -> float:
@@ -130,34 +183,43 @@ class Teacher:
 
     def _near_mark(self, *places: XY) -> bool:
         """Further away the probes could be over another site, which may be higher."""
-        return all(math.dist(self._marked_at, place) <= _FINE_MOVE for place in places)
+        mark = self._marked_at
+        return mark is not None and all(math.dist(mark, place) <= _FINE_MOVE for place in places)
 
     def _go(self, target: XY) -> None:
-        near = self._near_mark(self.position[:2], target)
-        if self._station_heights is not None:
-            clear = self._station_heights.separation if near else self._chuck.lowest_separation()
-        else:
-            clear = self._separation if near and self._contact is not None else self._parked
+        clear = None
+        if self._near_mark(self.position[:2], target):
+            clear = self._station_heights.separation if self._station_heights else self._separation
         self._chuck.jog_sideways(target, clear)
 
-    def _refuse_over_higher_site(self, own: Heights) -> None:
-        here = self.position[:2]
-        distance = math.dist(here, self._bench.site(self.site).origin or self._marked_at)
-        for name, heights in self._chuck.known_heights().items():
-            origin = self._bench.site(name).origin
-            if (
-                origin
-                and math.dist(here, origin) < distance
-                and heights.contact > own.contact + _LARGEST_RISE_IN_CONTACT
-            ):
-                raise InputError(
-                    f"The probes are nearer to site '{name}', which stands higher. Move back to '{self.site}'."
-                )
+    def _end_of_search(self, start: float) -> float:
+        """Beside the pads the sensor feels nothing, so one search never goes far."""
+        up, expected = self._signs.z, self._contact or self._bench.site(self.site).contact_height
+        if self._station_heights is not None:
+            return self._station_heights.contact
+        end = start + up * _LARGEST_RISE
+        if expected is not None:
+            end = up * (max(up * expected, up * start) + _PAST_EXPECTED)
+        low, high = self._bench.stage.travel.z
+        return min(max(end, low), high)
 
-    def _taught_bench(self) -> Bench:
-        return self._bench.with_site(self.site, **self._frame(self._marks))
+    def _require_over_own_site(self) -> None:
+        bench, here = self.taught_bench(), self.position[:2]
+        remedy = f"If site '{self.site}' lies here now, first mark a place on it."
+        if not covers(bench, self.site, here) and (others := other_sites_at(bench, self.site, here)):
+            raise InputError(
+                f"The probes are over site '{others[0]}', whose height is another. Move back to '{self.site}'. {remedy}"
+            )
+        try:
+            require_on_site(bench, self.site, here, "This place")
+        except InputError as error:
+            raise InputError(f"{error} {remedy}") from None
+        self.require_on_station_site(here)
 
-    def _frame(self, marks: dict[XY, XY]) -> dict[str, Any]:
+    def taught_bench(self) -> Bench:
+        return self._bench.with_site(self.site, **self._placement(self._marks))
+
+    def _placement(self, marks: dict[XY, XY]) -> dict[str, Any]:
         """The origin from the first mark, and the rotation from it and the mark furthest away."""
         if not marks:
             return {}
@@ -186,4 +248,11 @@ class Teacher:
                 )
             keys["rotation"] = rotation = rotation + turn
         origin = points[first] - first * cmath.exp(1j * math.radians(rotation))
+        for point, seen in points.items() if len(points) > 2 else ():
+            misfit = abs(origin + point * cmath.exp(1j * math.radians(rotation)) - seen)
+            if misfit > _LARGEST_MISFIT:
+                raise InputError(
+                    f"With this mark, one lies {show(misfit, 'm', 3)} from where the others put it. Check which "
+                    "structure the probes are on, and the directions of the axes and of the map."
+                )
         return keys | {"origin": (self._signs.x * origin.real, self._signs.y * origin.imag)}

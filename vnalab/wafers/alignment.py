@@ -1,18 +1,22 @@
 """From points on the wafer to the chuck's coordinates, by the site or by two or three alignment dies."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from vnalab.bench.limits import millimetres, require_within_travel, route, stated_heights
+from vnalab.bench.records import require_unedited
 from vnalab.bench.settings import XY, Bench
+from vnalab.bench.sites import require_on_site
 from vnalab.errors import InputError, located
 from vnalab.quantities import show
 from vnalab.wafers.layout import Layout, Target
 from vnalab.wafers.plan import WaferFile
 
 _LARGEST_MISFIT = 20e-6
+_SAME_PLACE = 2 * _LARGEST_MISFIT
 _LARGEST_RISE = 150e-6
 _SAME_HEIGHT = 1e-6
 _MOST_ROTATION = 10.0
@@ -35,6 +39,7 @@ class Alignment:
 
 def align(bench: Bench, wafer: WaferFile, layout: Layout) -> Alignment:
     site, marks = wafer.tables.site, wafer.tables.alignment
+    require_unedited(bench, site)
     if not marks:
         return Alignment(bench, site)
     signs, rough = bench.stage.signs, bench.site(site).rotation
@@ -55,6 +60,7 @@ def align(bench: Bench, wafer: WaferFile, layout: Layout) -> Alignment:
         aligned = bench.with_site(
             site, origin=(signs.x * origin.real, signs.y * origin.imag), rotation=float(np.degrees(turn))
         )
+        aligned = _taking_over_record(bench, aligned, site, points)
         heights = [mark.contact_height for mark in marks if mark.contact_height is not None]
         if not heights:
             return Alignment(aligned, site)
@@ -72,6 +78,22 @@ def align(bench: Bench, wafer: WaferFile, layout: Layout) -> Alignment:
     return Alignment(aligned, site, (float(level), float(slope[0]), float(slope[1])))
 
 
+def _taking_over_record(bench: Bench, aligned: Bench, site: str, points: Any) -> Bench:
+    """Teaching writes a site and its alignment together. If they disagree, the alignment is the older."""
+    taught = bench.site(site).taught
+    if taught is None or "x" not in taught.numbers:
+        return aligned
+    places = [(point.real, point.imag) for point in points]
+    apart = max(math.dist(bench.locate(site, place), aligned.locate(site, place)) for place in places)
+    if apart > _SAME_PLACE:
+        raise InputError(
+            f"it puts the dies {show(apart, 'm', 3)} from where site '{site}' was last taught, so it is out of "
+            "date or mistyped. Mark the dies again with vnalab teach --wafer, or remove the alignment."
+        )
+    others = {key: value for key, value in taught.numbers.items() if key not in ("x", "y", "angle")}
+    return aligned.with_site(site, taught=taught.model_copy(update={"numbers": others}))
+
+
 def _require_current(bench: Bench, site: str, heights: list[float], aligned_height: float | None) -> None:
     """The marks' heights overrule the site's, so they must not be those of a thinner wafer that lay there before."""
     own = stated_heights(bench, site).contact
@@ -83,14 +105,21 @@ def _require_current(bench: Bench, site: str, heights: list[float], aligned_heig
         )
 
 
-def check_reach(alignment: Alignment, layout: Layout) -> None:
-    """Every target must be within travel. The extremes in each direction stand for all."""
+def check_reach(alignment: Alignment, layout: Layout, spacing: float | None) -> None:
+    """Every target must be within travel, and on the site. For travel, the extremes stand for all."""
     bench, points = alignment.bench, layout.all_points()
     turned = points * np.exp(1j * np.radians(bench.site(alignment.site).rotation))
     rises = alignment.rise(points)
     for values in (turned.real, turned.imag, rises):
         for number in (values.argmin(), values.argmax()):
             _check_target(alignment, layout.target(int(number)))
+    if (extent := bench.site(alignment.site).extent) is not None:
+        second = extent.holds(points + (spacing or 0)) | extent.holds(points - (spacing or 0))
+        for number in np.flatnonzero(~(extent.holds(points) & second))[:1]:
+            target = layout.target(int(number))
+            require_on_site(
+                bench, alignment.site, alignment.chuck_position(target.point), str(target), spacing
+            )
 
 
 def _check_target(alignment: Alignment, target: Target) -> None:

@@ -75,6 +75,7 @@ class AlignmentMark(Table):
 class ContactRules(Table):
     retries: Annotated[int, Field(ge=0, le=10, strict=True)] = 2
     failures_in_a_row: Count = 3
+    same_device: Annotated[float, Field(gt=0)] | None = None
 
 
 class DriftRules(Table):

@@ -1,16 +1,20 @@
 """Opening a bench's instruments, and putting them back whatever happens."""
 
 from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager, nullcontext
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from vnalab.bench.chuck import Chuck
-from vnalab.bench.instruments import Analyzer, Stimulus
+from vnalab.bench.instruments import Analyzer, Stimulus, is_simulated
 from vnalab.bench.interrupts import termination_as_interrupt, uninterrupted
+from vnalab.bench.sensor import Sensing, sensing
 from vnalab.bench.settings import Bench, read_bench
+from vnalab.drivers.addresses import names_for
 from vnalab.drivers.links import current_links
 from vnalab.drivers.registry import open_analyzer, prober_opener
+from vnalab.drivers.simulated_operator import SimulatedHands
 from vnalab.errors import InputError, InstrumentError, VnalabError, located
 from vnalab.files import PathLike
 from vnalab.locks import exclusively, lock_file_for
@@ -19,6 +23,8 @@ from vnalab.rf.grid import describe_grid
 from vnalab.rf.sweep import Sweep
 from vnalab.runs.store import Store
 from vnalab.sequencer.events import Listener, Notice
+from vnalab.sequencer.operator import Helped, Operator
+from vnalab.sequencer.rig import Rig
 
 
 @contextmanager
@@ -27,7 +33,8 @@ def holding(*addresses: str) -> Iterator[None]:
     with ExitStack() as stack:
         for address in addresses:
             busy = InstrumentError(f"{address} is in use by another vnalab process. Wait for it, or stop it.")
-            stack.enter_context(exclusively(lock_file_for(address), busy))
+            for name in names_for(address):
+                stack.enter_context(exclusively(lock_file_for(name), busy))
         yield
 
 
@@ -52,29 +59,46 @@ def connected_analyzer(bench: Bench, emit: Listener) -> Iterator[tuple[Analyzer,
 
 
 @contextmanager
-def connected_chuck(bench: Bench, emit: Listener) -> Iterator[Chuck]:
+def connected_chuck(bench: Bench, emit: Listener, sensor: Sensing = nullcontext) -> Iterator[Chuck]:
     with termination_as_interrupt(), holding(bench.stage.address):
         with located(bench.origin):
             prober = prober_opener(bench.stage)(bench.stage, current_links())
         with closing(prober):
             emit(Notice("Lowering the chuck and finding its position"))
-            with Chuck(prober, bench) as chuck:
+            with Chuck(prober, bench, sensor, lambda message: emit(Notice(message))) as chuck:
                 emit(Notice(f"Prober: {chuck.identity}"))
                 yield chuck
 
 
 @contextmanager
-def connected_for(
-    run: Store, bench: Bench, emit: Listener
-) -> Iterator[tuple[Analyzer, Stimulus, Chuck | None]]:
+def connected(bench: Bench, operator: Operator, emit: Listener) -> Iterator[Rig]:
+    """The analyzer alone, so that it can be refused before anything moves. `with_chuck` adds the rest."""
+    with connected_analyzer(bench, emit) as (analyzer, stimulus):
+        hands = SimulatedHands(bench.vna, current_links()) if is_simulated(analyzer) else None
+        helped = Helped(operator, hands) if hands else operator
+        yield Rig(bench, analyzer, stimulus, None, helped, emit, hands)
+
+
+@contextmanager
+def with_chuck(rig: Rig) -> Iterator[Rig]:
+    """The chuck is entered last, so that it is the first thing made safe."""
+    if rig.bench.prober is None:
+        yield rig
+        return
+    sensor = partial(sensing, rig.analyzer, rig.bench.sweep, rig.stimulus.frequency)
+    with connected_chuck(rig.bench, rig.emit, sensor) as chuck:
+        yield replace(rig, chuck=chuck)
+
+
+@contextmanager
+def connected_for(run: Store, bench: Bench, operator: Operator, emit: Listener) -> Iterator[Rig]:
     """The instruments of a run. Whatever ends it early says how to go on."""
     try:
-        with ExitStack() as stack:
-            # The chuck is entered last, so that it is the first thing made safe.
-            analyzer, stimulus = stack.enter_context(connected_analyzer(bench, emit))
-            chuck = stack.enter_context(connected_chuck(bench, emit)) if bench.prober else None
-            run.bind(bench, analyzer.identity, chuck.identity if chuck else "manual", stimulus)
-            yield analyzer, stimulus, chuck
+        with connected(bench, operator, emit) as analyzer_only, with_chuck(analyzer_only) as rig:
+            run.bind(
+                bench, rig.analyzer.identity, rig.chuck.identity if rig.chuck else "manual", rig.stimulus
+            )
+            yield rig
     except (VnalabError, KeyboardInterrupt) as error:
         if not any("vnalab resume" in note for note in getattr(error, "__notes__", ())):
             error.add_note(f"What was measured is kept. Go on with: vnalab resume {run.folder}")

@@ -9,6 +9,8 @@ import numpy as np
 from vnalab.bench.instruments import Analyzer, Check, attempt
 from vnalab.bench.interrupts import termination_as_interrupt
 from vnalab.bench.limits import stated_heights
+from vnalab.bench.lookout import Lookout
+from vnalab.bench.records import missing_guards, require_unedited
 from vnalab.bench.settings import Bench, read_bench
 from vnalab.drivers.links import current_links
 from vnalab.drivers.registry import open_analyzer, prober_opener
@@ -73,12 +75,34 @@ def _examine_prober(bench: Bench) -> Iterator[Check]:
         return
     with closing(prober_opener(bench.prober)(bench.prober, current_links())) as prober:
         unchecked = [Check("connection", "note", "opened; this driver offers no further checks")]
-        yield from getattr(prober, "diagnose", lambda sites: unchecked)(bench.sites)
-    for name in bench.sites:
-        yield attempt(f"site {name} is taught", partial(_require_taught, bench, name))
+        healthy = True
+        for check in getattr(prober, "diagnose", lambda sites: unchecked)(bench.sites):
+            healthy &= check.outcome != "fault"
+            yield check
+        for name in bench.sites:
+            yield attempt(f"site {name} is taught", partial(_require_taught, bench, name))
+            for note in missing_guards(bench, [name]):
+                yield Check(f"record of site {name}", "note", note.removeprefix("Note: "))
+            if healthy:
+                yield from _examine_site(Lookout(prober, bench), bench, name)
+
+
+def _examine_site(lookout: Lookout, bench: Bench, name: str) -> Iterator[Check]:
+    site = bench.site(name)
+    if site.taught is not None:
+        yield attempt(f"the prober is as site {name} was taught", partial(lookout.require_same_frame, name))
+    if site.station_site is None:
+        return
+    if site.origin is not None:
+        subject = f"site {name} lies on its station_site"
+        yield attempt(subject, partial(lookout.require_right_station_site, name, site.origin))
+    yield attempt(f"the station is ready for site {name}", partial(lookout.require_free_to_land, name))
+    if clue := lookout.describe_home(name):
+        yield Check(f"home of site {name}", "note", clue)
 
 
 def _require_taught(bench: Bench, site: str) -> None:
     bench.locate(site, (0.0, 0.0))
     if bench.site(site).station_site is None:
         stated_heights(bench, site)
+    require_unedited(bench, site)

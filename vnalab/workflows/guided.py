@@ -24,7 +24,8 @@ from vnalab.workflows.planning import recipe_for
 def dry_run(bench: PathLike, kit: PathLike, method: str, *, manual: bool = False) -> list[str]:
     """The steps and moves of a calibration, checked against the limits. No instrument is touched."""
     settings = _station(read_bench(bench), manual)
-    return list_moves(settings, prepare(settings, read_kit(kit), method)[1])
+    standards = read_kit(kit)
+    return list_moves(settings, standards, prepare(settings, standards, method)[1])
 
 
 def calibrate(
@@ -73,7 +74,7 @@ def prepare(bench: Bench, kit: Kit, method: str) -> tuple[Recipe, list[Placement
     if bench.prober is not None:
         with located(bench.origin):
             prober_opener(bench.prober)
-    list_moves(bench, placements)
+    list_moves(bench, kit, placements)
     return recipe, placements
 
 
@@ -90,11 +91,11 @@ def _carry_out(
     emit: Listener,
     again: Iterable[str] = (),
 ) -> Calibration:
-    with connected_for(run, bench, emit) as (analyzer, _, chuck):
+    with connected_for(run, bench, operator or Unattended(), emit) as rig:
         # Not before: a bench that is switched off must not cost a finished run.
         run.discard(*again)
         sequencer = CalibrationSequencer(
-            run, recipe, placements, bench, analyzer, chuck, operator or Unattended(), emit
+            run, recipe, placements, bench, rig.analyzer, rig.chuck, rig.operator, emit
         )
         return _save(run, sequencer.run(), emit)
 

@@ -1,14 +1,13 @@
 """Wafer maps on a bench: the dry run, the map, and going on with one."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from datetime import timedelta
 from functools import partial
-from pathlib import Path
 
 from vnalab.bench.chuck import Chuck
-from vnalab.bench.instruments import Analyzer, Stimulus
-from vnalab.bench.limits import millimetres, route
+from vnalab.bench.limits import millimetres
+from vnalab.bench.records import describe_changes, teach_again
 from vnalab.bench.settings import Bench, read_bench
 from vnalab.calibration.calibration import Calibration
 from vnalab.errors import InputError, InstrumentError, Stopped, located
@@ -20,21 +19,34 @@ from vnalab.runs.map_results import Bins, Tally
 from vnalab.runs.map_run import MapRun
 from vnalab.runs.store import holding_run
 from vnalab.sequencer.calibrating import CalibrationSequencer
-from vnalab.sequencer.drift import DriftWatch, monitor_position
+from vnalab.sequencer.drift import DriftWatch
 from vnalab.sequencer.events import Listener, Notice, ignore
 from vnalab.sequencer.hooks import require_hook
 from vnalab.sequencer.mapping import MapSequencer
 from vnalab.sequencer.operator import Operator, Prompt, Unattended
-from vnalab.wafers.alignment import Alignment, align, check_reach
-from vnalab.wafers.evaluation import check_plan
+from vnalab.sequencer.rig import Rig
+from vnalab.wafers.alignment import Alignment
 from vnalab.wafers.layout import Layout, lay_out, parse_cell
 from vnalab.wafers.picture import draw
-from vnalab.wafers.plan import DriftRules, WaferFile, read_wafer
+from vnalab.wafers.plan import WaferFile, read_wafer
 from vnalab.wafers.route import length_of
 from vnalab.workflows.connecting import connected_for, current_bench
 from vnalab.workflows.guided import prepare
+from vnalab.workflows.map_checks import check_map
 from vnalab.workflows.measuring import bench_for, confirm_spacing, require_same_analyzer
 from vnalab.workflows.offline import usable_calibration
+
+
+@dataclass(frozen=True)
+class _Order:
+    """What one sitting is to do. `again` are targets to measure again, and `fresh` a calibration to go on with."""
+
+    alignment: Alignment
+    hook: object
+    again: frozenset[int] = frozenset()
+    fresh: Calibration | None = None
+    force: bool = False
+    same_device: float | None = None
 
 
 def dry_run_map(
@@ -43,7 +55,7 @@ def dry_run_map(
     """The map and its duration, with every target checked against the limits. No instrument is touched."""
     usable, plan = usable_calibration(calibration, force), read_wafer(wafer)
     settings, layout = bench_for(read_bench(bench), usable, force, ignore), lay_out(plan)
-    _, warnings = _check(settings, plan, layout, _monitor_kit(plan), usable)
+    _, warnings = check_map(settings, plan, layout, _monitor_kit(plan), usable)
     return [*describe_map(settings, layout), *warnings]
 
 
@@ -66,13 +78,13 @@ def map_wafer(
     )
     settings, plan = read_bench(bench), read_wafer(wafer)
     settings, layout, kit = bench_for(settings, usable, force, emit), lay_out(plan), _monitor_kit(plan)
-    alignment, warnings = _check(settings, plan, layout, kit, usable)
+    alignment, warnings = check_map(settings, plan, layout, kit, usable)
     if hook is not None:
         require_hook(hook)
     with holding_run(out):
         run = MapRun.create(out, settings, plan, layout, kit, usable, hooked=hook is not None, forced=force)
         _confirm_wafer(run, settings, operator, emit, warnings)
-        return _carry_out(run, alignment, hook, operator, emit)
+        return _carry_out(run, _Order(alignment, hook), operator, emit)
 
 
 def _confirm_wafer(
@@ -95,37 +107,44 @@ def resume_map(
     operator: Operator,
     emit: Listener,
 ) -> Tally:
-    facts, layout = run.facts, run.layout
-    again = [str(number) for name in redo for number in layout.numbers_of(parse_cell(name))]
-    if "finished" in facts and not again:
+    state, layout = run.state, run.layout
+    again = frozenset(number for name in redo for number in layout.numbers_of(parse_cell(name)))
+    if state.finished and not again:
         emit(Notice("The run is already complete."))
-        return Bins(layout, run.results()).tally(facts["touchdowns"])
-    if facts["hooked"] and hook is None:
+        return Bins(layout, run.results()).tally(state.touchdowns)
+    if state.hooked and hook is None:
         raise InputError(
             f"{run.folder} was measured with a hook, and the other dies need the same. Give it with --hook."
         )
-    latest = (
-        run.calibration(facts["calibrations"])
-        if calibration is None
-        else usable_calibration(calibration, force)
-    )
+    fresh = None if calibration is None else usable_calibration(calibration, force)
+    latest = fresh or run.calibration(state.calibrations)
     settings = current_bench(run, bench)
-    if calibration is not None or not run.has_touchdowns:
-        fitted = bench_for(settings, latest, force or facts["forced"], emit)
+    if fresh or not run.has_touchdowns:
+        fitted = bench_for(settings, latest, force or state.forced, emit)
         if run.has_touchdowns and fitted is not settings:
             raise InputError(
                 "That calibration is for another sweep than the run's. Calibrate with the run's sweep."
             )
         settings = fitted
-    alignment, _ = _check(
-        settings, _realigned(run), layout, run.kit() if run.wafer.tables.drift else None, latest
-    )
-    # After a finished map, another wafer may well lie on the chuck.
-    if "finished" in facts or "confirmed" not in facts:
+    wafer = _as_it_is_now(run)
+    alignment, _ = check_map(settings, wafer, layout, run.kit() if wafer.tables.drift else None, latest)
+    if state.confirmed and run.has_touchdowns:
+        _confirm_untouched(wafer, operator)
+    else:
         _confirm_wafer(run, settings, operator, emit)
-    return _carry_out(
-        run, alignment, hook, operator, emit, again, None if calibration is None else latest, force
+    order = _Order(alignment, hook, again, fresh, force, wafer.tables.contact.same_device)
+    return _carry_out(run, order, operator, emit)
+
+
+def _confirm_untouched(wafer: WaferFile, operator: Operator) -> None:
+    """A stop is just when people unload a wafer."""
+    spacing = wafer.tables.spacing
+    probes = f", with the probes {show(spacing, 'm')} apart" if spacing else ""
+    text = (
+        f"Does the same wafer still lie there, untouched{probes}? Its last good die will be measured again."
     )
+    if operator.ask(Prompt(text, True)).action != "proceed":
+        raise Stopped("Stopped before anything moved. For another wafer, start a new map.")
 
 
 def describe_map(bench: Bench, layout: Layout) -> list[str]:
@@ -150,104 +169,72 @@ def _monitor_kit(wafer: WaferFile) -> Kit | None:
         return None if wafer.tables.drift is None else read_kit(wafer.folder.path(wafer.tables.drift.kit))
 
 
-def _realigned(run: MapRun) -> WaferFile:
+def _as_it_is_now(run: MapRun) -> WaferFile:
     """Like the bench's heights, the alignment comes from the file as it is now, if that is still there."""
-    if not Path(run.facts["wafer"]).exists():
+    if not run.state.wafer_file.exists():
         return run.wafer
-    now = read_wafer(run.facts["wafer"])
-    taught = {"alignment": now.tables.alignment, "aligned_height": now.tables.aligned_height}
-    return replace(run.wafer, tables=run.wafer.tables.model_copy(update=taught), origin=now.origin)
+    now, tables = read_wafer(run.state.wafer_file), run.wafer.tables
+    current = {
+        "alignment": now.tables.alignment,
+        "aligned_height": now.tables.aligned_height,
+        "contact": tables.contact.model_copy(update={"same_device": now.tables.contact.same_device}),
+    }
+    return replace(run.wafer, tables=tables.model_copy(update=current), origin=now.origin)
 
 
-def _check(
-    bench: Bench, wafer: WaferFile, layout: Layout, kit: Kit | None, calibration: Calibration
-) -> tuple[Alignment, list[str]]:
-    """Everything that can be refused without an instrument is refused here. Also returns any warnings."""
-    check_plan(wafer, calibration)
-    tables = wafer.tables
-    if bench.prober is None:
-        if tables.drift:
-            raise InputError(
-                f"{wafer.origin}: a manual station cannot return to a monitor standard. Remove [drift]."
-            )
-        return Alignment(bench, tables.site), []
-    alignment = align(bench, wafer, layout)
-    check_reach(alignment, layout)
-    if not (tables.drift and kit):
-        return alignment, []
-    with located(f"{wafer.origin}: drift"):
-        return alignment, _check_drift(bench, tables.drift, tables.spacing, kit, calibration.method)
-
-
-def _check_drift(
-    bench: Bench, rules: DriftRules, of_devices: float | None, kit: Kit, method: str
-) -> list[str]:
-    """Returns a warning if recalibrating needs an operator: better said in the evening than found in the morning."""
-    route(bench, monitor_position(bench, kit, rules.monitor)[1], "the monitor")
-    spacing = kit.structure(rules.monitor).spacing
-    if spacing and of_devices and abs(spacing - of_devices) > 1e-6:
-        raise InputError(
-            f"the monitor needs the probes {show(spacing, 'm')} apart, unlike the devices. Choose another."
-        )
-    placements = prepare(bench, kit, method)[1] if rules.action == "recalibrate" else []
-    if not any(item.turned or (spacing and item.spacing not in (None, spacing)) for item in placements):
-        return []
-    return [
-        f"Warning: past the drift limit this run will stop, because {method} needs an operator to "
-        "move a probe or the substrate. To run unattended, calibrate with standards at the monitor's spacing."
-    ]
-
-
-def _carry_out(
-    run: MapRun,
-    alignment: Alignment,
-    hook: object,
-    operator: Operator,
-    emit: Listener,
-    again: Sequence[str] = (),
-    fresh: Calibration | None = None,
-    force: bool = False,
-) -> Tally:
+def _carry_out(run: MapRun, order: _Order, operator: Operator, emit: Listener) -> Tally:
     """The run is changed only once the instruments have answered, and suit the calibration."""
-    bench, tables, facts = alignment.bench, run.wafer.tables, run.facts
-    latest, forced = fresh or run.calibration(facts["calibrations"]), force or (facts["forced"] and not fresh)
-    with connected_for(run, bench, emit) as (analyzer, stimulus, chuck):
+    bench, tables, state = order.alignment.bench, run.wafer.tables, run.state
+    latest = order.fresh or run.calibration(state.calibrations)
+    forced = order.force or (state.forced and not order.fresh)
+    with connected_for(run, bench, operator, emit) as rig:
         if not forced:
-            require_same_analyzer(bench, analyzer.identity, latest)
-        if chuck and (fresh or not run.has_touchdowns):
-            confirm_spacing("The wafer", tables.spacing, latest, analyzer, operator)
+            require_same_analyzer(bench, rig.analyzer.identity, latest)
+        if rig.chuck:
+            _require_same_loading(run, rig.chuck, bench)
+            if order.fresh or not run.has_touchdowns:
+                confirm_spacing(rig, "The wafer", tables.spacing, latest)
+            else:
+                rig.expect_spacing("The wafer", tables.spacing)
         run.note(forced=forced)
-        if fresh:
-            run.add_calibration(fresh)
-        run.discard(*again)
+        if order.fresh:
+            run.add_calibration(order.fresh)
         drift = None
-        if tables.drift and chuck:
-            recalibrate = partial(_recalibrate, run, latest.method, bench, analyzer, stimulus, chuck, emit)
-            drift = DriftWatch(run, tables.drift, bench, analyzer, chuck, recalibrate, emit)
-        return MapSequencer(run, alignment, analyzer, chuck, drift, hook, operator, emit).run()
+        if tables.drift and rig.chuck:
+            drift = DriftWatch(run, tables.drift, rig, partial(_recalibrate, run, latest.method, rig))
+        return MapSequencer(run, order.alignment, rig, drift, order.hook).run(order.again, order.same_device)
 
 
-def _recalibrate(
-    parent: MapRun,
-    method: str,
-    bench: Bench,
-    analyzer: Analyzer,
-    stimulus: Stimulus,
-    chuck: Chuck,
-    emit: Listener,
-    number: int,
-) -> Calibration:
+def _require_same_loading(run: MapRun, chuck: Chuck, bench: Bench) -> None:
+    """What the prober says of the wafer is noted at the start, and must be the same when the run goes on."""
+    site, state = run.wafer.tables.site, run.state
+    chuck.lookout.require_same_frame(site)
+    frame, wafer_id = chuck.lookout.frame(site), chuck.lookout.wafer_id()
+    if not run.has_touchdowns:
+        run.note(frame=frame, wafer_id=wafer_id)
+    elif state.wafer_id and wafer_id and state.wafer_id != wafer_id:
+        raise InstrumentError(
+            f"The station holds wafer {wafer_id!r:.60}, but the run began on {state.wafer_id!r:.60}. Load that "
+            "one, or start a new map."
+        )
+    # A site with a record has just been held against the frame, and may have been taught since.
+    elif bench.site(site).taught is None and (changes := describe_changes(state.frame, frame)):
+        raise InstrumentError(f"Since the run began, {changes}. If it is the same wafer, {teach_again(site)}")
+
+
+def _recalibrate(parent: MapRun, method: str, rig: Rig, number: int) -> Calibration:
     """Into a run of its own, inside the map's. One that was cut short is stale by now, and is left alone."""
     folder = unused_path(parent.folder, f"calibration-{number}")
     kit, rules = parent.kit(), parent.wafer.tables.drift
     assert rules is not None
+    assert rig.chuck is not None
     kit.origin = parent.facts["kit"]
-    recipe, placements = prepare(bench, kit, method)
+    recipe, placements = prepare(rig.bench, kit, method)
     with holding_run(folder):
-        run = CalibrationRun.begin(folder, bench, kit, {"method": method}, [])
-        run.bind(bench, analyzer.identity, chuck.identity, stimulus)
+        run = CalibrationRun.begin(folder, rig.bench, kit, {"method": method}, [])
+        run.bind(rig.bench, rig.analyzer.identity, rig.chuck.identity, rig.stimulus)
         sequencer = CalibrationSequencer(
-            run, recipe, placements, bench, analyzer, chuck, Unattended(), ignore
+            run, recipe, placements, rig.bench, rig.analyzer, rig.chuck, Unattended(), ignore
         )
         sequencer.probes_are_at(kit.structure(rules.monitor).spacing)
         calibration = sequencer.run()
@@ -256,5 +243,5 @@ def _recalibrate(
         raise InstrumentError(
             f"The new calibration in {folder} has failed. Calibrate by hand, and give that to resume with --cal."
         )
-    emit(Notice(f"Calibration {number}: verdict {calibration.verdict}."))
+    rig.tell(f"Calibration {number}: verdict {calibration.verdict}.")
     return calibration

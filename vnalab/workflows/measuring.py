@@ -7,11 +7,10 @@ from pathlib import Path
 
 import skrf
 
-from vnalab.bench.instruments import Analyzer, is_simulated, same_instrument
-from vnalab.bench.limits import route
-from vnalab.bench.settings import XY, Bench, read_bench
+from vnalab.bench.instruments import same_instrument
+from vnalab.bench.settings import Bench, read_bench
 from vnalab.calibration.calibration import Calibration, apply_to_waves
-from vnalab.errors import InputError, Stopped, located
+from vnalab.errors import InputError, located
 from vnalab.files import PathLike, require_writable
 from vnalab.kits.kit import read_kit
 from vnalab.quantities import show
@@ -24,8 +23,10 @@ from vnalab.rf.touchstone import write_touchstone
 from vnalab.rf.waves import Waves
 from vnalab.runs.export import write_waves
 from vnalab.sequencer.events import Listener, Notice, ignore
+from vnalab.sequencer.locating import Destination, destination_of
 from vnalab.sequencer.operator import Operator, Prompt, Unattended
-from vnalab.workflows.connecting import connected_analyzer, connected_chuck
+from vnalab.sequencer.rig import Rig
+from vnalab.workflows.connecting import connected, with_chuck
 from vnalab.workflows.offline import usable_calibration
 
 
@@ -80,21 +81,24 @@ def sweeping(
 ) -> Iterator[Callable[[], tuple[Waves, skrf.Network]]]:
     """With the probes on the device, a function that takes one sweep: raw, and corrected."""
     settings = bench_for(read_bench(bench), calibration, force, emit)
-    destination, spacing = destination_of(settings, kit, device)
+    destination = device_to_fetch(settings, kit, device)
+    spacing = destination.spacing if destination else None
     crosstalk = dummy or (spacing if any(item.spacing is not None for item in calibration.dummies) else None)
     with located(f"device '{device}'" if device else ""):
         choose_dummy(calibration.dummies, crosstalk)
     with ExitStack() as stack:
-        analyzer, _ = stack.enter_context(connected_analyzer(settings, emit))
+        rig = stack.enter_context(connected(settings, operator, emit))
+        analyzer = rig.analyzer
         if not force:
             require_same_analyzer(settings, analyzer.identity, calibration)
         chuck = None
         if destination is None:
-            emit(Notice("Measuring what is under the probes now. The chuck is not moved."))
+            rig.tell("Measuring what is under the probes now. The chuck is not moved.")
         else:
-            chuck = stack.enter_context(connected_chuck(settings, emit))
-            confirm_spacing(f"'{device}'", spacing, calibration, analyzer, operator)
-            chuck.touch_down(*destination, f"device '{device}'")
+            chuck = stack.enter_context(with_chuck(rig)).chuck
+            assert chuck is not None
+            confirm_spacing(rig, f"'{device}'", spacing, calibration)
+            chuck.touch_down(destination.site, destination.target, destination.label)
 
         def sweep() -> tuple[Waves, skrf.Network]:
             waves = analyzer.acquire()
@@ -107,19 +111,13 @@ def sweeping(
         yield sweep
 
 
-def confirm_spacing(
-    what: str, spacing: float | None, calibration: Calibration, analyzer: Analyzer, operator: Operator
-) -> None:
-    """Unless the calibration has left the probes at this spacing. The simulator has hands of its own."""
-    if (
-        spacing is None
-        or calibration.provenance.get("spacings", []) in ([], [spacing])
-        or is_simulated(analyzer)
-    ):
-        return
-    text = f"The chuck is separated. {what} needs the probes {show(spacing, 'm')} apart."
-    if operator.ask(Prompt(text, False)).action != "proceed":
-        raise Stopped("Stopped by the operator.")
+def confirm_spacing(rig: Rig, what: str, spacing: float | None, calibration: Calibration) -> None:
+    """The operator is asked, unless the calibration has left the probes at this spacing."""
+    if spacing is None or calibration.provenance.get("spacings", []) in ([], [spacing]):
+        rig.expect_spacing(what, spacing)
+    else:
+        text = f"The chuck is separated. {what} needs the probes {show(spacing, 'm')} apart."
+        rig.require(Prompt(text, False, spacing=spacing))
 
 
 def bench_for(bench: Bench, calibration: Calibration, force: bool, emit: Listener) -> Bench:
@@ -169,21 +167,9 @@ def require_same_analyzer(bench: Bench, identity: str, calibration: Calibration)
         )
 
 
-def destination_of(
-    bench: Bench, kit: PathLike | None, device: str | None
-) -> tuple[tuple[str, XY] | None, float | None]:
-    """The site and the chuck's target, and the device's probe spacing."""
+def device_to_fetch(bench: Bench, kit: PathLike | None, device: str | None) -> Destination | None:
     if kit is None and device is None:
-        return None, None
+        return None
     if kit is None or device is None:
         raise InputError("--device and --kit go together: the kit says where the device lies.")
-    substrate = read_kit(kit)
-    structure = substrate.structure(device)
-    position, site = structure.position, structure.site or substrate.site
-    if position is None:
-        raise InputError(
-            f"{kit}: '{device}' has no position. Add one, or place it by hand and leave out --device."
-        )
-    target = bench.locate(site, position)
-    route(bench, target, f"device '{device}'")
-    return (site, target), structure.spacing
+    return destination_of(bench, read_kit(kit), device, f"device '{device}'")

@@ -2,22 +2,28 @@
 
 import json
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from vnalab.bench.settings import XY, read_bench
+from vnalab.bench.sensor import ContactSensor, sensing
+from vnalab.bench.settings import XY, Bench, Extent, read_bench
+from vnalab.bench.sites import require_square
 from vnalab.editing import in_millimetres, update_table
-from vnalab.errors import InputError
+from vnalab.errors import InputError, VnalabError
 from vnalab.files import PathLike, require_writable
 from vnalab.kits.kit import read_kit
 from vnalab.quantities import parse_length
-from vnalab.sequencer.events import Listener, ignore
+from vnalab.sequencer.events import Listener, Notice, ignore
+from vnalab.sequencer.locating import extent_of_kit, structures_on
 from vnalab.sequencer.teaching import Teacher
 from vnalab.wafers.die_maps import Cell
 from vnalab.wafers.layout import lay_out, parse_cell
+from vnalab.wafers.outline import extent_of_wafer
 from vnalab.wafers.plan import WaferFile, read_wafer
-from vnalab.workflows.connecting import connected_chuck
+from vnalab.workflows.connecting import connected_analyzer, connected_chuck
+from vnalab.workflows.site_records import as_written, require_whole, write_extent, write_site
 
 
 class Lesson:
@@ -27,21 +33,30 @@ class Lesson:
     """
 
     def __init__(
-        self, teacher: Teacher, bench_file: Path, kit_file: Path | None, wafer: WaferFile | None
+        self, teacher: Teacher, bench: Bench, kit_file: Path | None, wafer: WaferFile | None
     ) -> None:
         self.teacher = teacher
-        self._bench_file, self._kit_file = bench_file, kit_file
+        self.remark: str | None = None
+        self._bench = bench
+        self._kit_file = kit_file
         self._placed: dict[str, XY] = {}
-        self._wafer, self._layout = wafer, None if wafer is None else lay_out(wafer)
+        self._wafer = wafer
+        self._layout = None if wafer is None else lay_out(wafer)
         self._alignment: dict[Cell, dict[str, Any]] = {}
 
     def carry_out(self, word: str, rest: str) -> bool:
-        """One of the commands that the terminal and the jog pad share. False if there is no such command."""
+        """One of the commands that the terminal and the jog pad share. False if there is no such command.
+
+        What it has to say is left in `remark`.
+        """
         teacher = self.teacher
-        commands: dict[str, Callable[[], None]] = {
+        commands: dict[str, Callable[[], str | None]] = {
             "x": lambda: teacher.jog(_length(rest), 0.0),
             "y": lambda: teacher.jog(0.0, _length(rest)),
             "z": lambda: teacher.rise(_length(rest)),
+            "axes": teacher.axes.begin,
+            "saw": lambda: teacher.axes.saw(rest),
+            "find": lambda: teacher.find(_length(rest) if rest else None),
             "contact": teacher.mark_contact,
             "touch": teacher.touch,
             "separate": teacher.separate,
@@ -49,15 +64,14 @@ class Lesson:
             "go": lambda: teacher.go_to(self.point_of(rest)),
             "place": lambda: self.place(rest),
         }
-        commands.get(word, lambda: None)()
+        self.remark = None
+        if word in commands:
+            self.remark = commands[word]()
         return word in commands
 
     def describe(self) -> dict[str, Any]:
         """The site's keys that have been taught, as they would be written."""
-        return {
-            key: f"{value:.4f} deg" if key == "rotation" else in_millimetres(value)
-            for key, value in self.teacher.taught().items()
-        }
+        return as_written(self.teacher.taught())
 
     def point_of(self, name: str) -> XY:
         if name == "origin":
@@ -72,14 +86,20 @@ class Lesson:
             )
         return position
 
-    def mark(self, name: str) -> None:
-        """Port 1's probe is on this structure or die now."""
+    def mark(self, name: str) -> str | None:
+        """Port 1's probe is on this structure or die now. Returns a warning if the substrate lies askew."""
         self.teacher.mark(self.point_of(name))
         if self._wafer is not None and name != "origin":
             mark = {"die": list(parse_cell(name)), "chuck": in_millimetres(self.teacher.position[:2])}
             if (height := self.teacher.height_marked_here()) is not None:
                 mark["contact_height"] = in_millimetres(height)
             self._alignment[parse_cell(name)] = mark
+        spacing = self._widest_spacing()
+        try:
+            require_square(self.teacher.taught_bench(), self.teacher.site, spacing, "the widest structure")
+        except InputError as askew:
+            return str(askew)
+        return None
 
     def place(self, name: str) -> None:
         """The structure under the probes now is this one; its position goes into the kit."""
@@ -91,23 +111,35 @@ class Lesson:
         site = self.describe()
         if not site and not self._placed:
             raise InputError("Nothing has been taught yet. Mark the contact height or a structure first.")
-        aligned = self._save_alignment(site)
+        teacher, name = self.teacher, self.teacher.site
+        teacher.axes.require_confirmed()
+        taught, frame = teacher.taught(), teacher.frame()
+        require_whole(self._bench, name, taught, frame)
+        if "origin" in taught:
+            teacher.require_on_station_site(taught["origin"])
+        written = self._save_alignment(site)
         if site:
-            update_table(self._bench_file, ("sites", self.teacher.site), site)
-        for name, position in self._placed.items():
-            group = "devices" if name in read_kit(self._kit()).devices else "standards"
-            update_table(self._kit(), (group, name), {"position": in_millimetres(position)})
-        return [
-            *aligned,
-            *(
-                f"{self._bench_file}: sites.{self.teacher.site}.{key} = {json.dumps(value)}"
-                for key, value in site.items()
-            ),
-            *(
-                f"{self._kit_file}: {name} at {json.dumps(in_millimetres(point))}"
-                for name, point in self._placed.items()
-            ),
+            write_site(self._bench, name, taught, frame)
+        for structure, position in self._placed.items():
+            group = "devices" if structure in read_kit(self._kit()).devices else "standards"
+            update_table(self._kit(), (group, structure), {"position": in_millimetres(position)})
+            written.append(f"{self._kit_file}: {structure} at {json.dumps(in_millimetres(position))}")
+        if site and self._bench.site(name).extent is None and (extent := self._extent()):
+            site["extent"] = write_extent(self._bench, name, extent)
+        return written + [
+            f"{self._bench.origin}: sites.{name}.{key} = {json.dumps(site[key])}" for key in site
         ]
+
+    def _extent(self) -> Extent | None:
+        if self._wafer is not None and self._layout is not None:
+            return extent_of_wafer(self._wafer.tables, self._layout)
+        return extent_of_kit(read_kit(self._kit_file), self.teacher.site) if self._kit_file else None
+
+    def _widest_spacing(self) -> float | None:
+        if self._wafer is not None:
+            return self._wafer.tables.spacing
+        structures = structures_on(read_kit(self._kit_file), self.teacher.site) if self._kit_file else []
+        return max((structure.spacing or 0.0 for structure in structures), default=None)
 
     def _save_alignment(self, site: dict[str, Any]) -> list[str]:
         """An older alignment would overrule what has just been taught, so it is replaced or removed."""
@@ -162,5 +194,22 @@ def teaching(
     require_writable(Path(bench))
     if kit is not None:
         read_kit(kit)
-    with connected_chuck(settings, emit) as chuck:
-        yield Lesson(Teacher(chuck, settings, site), Path(bench), None if kit is None else Path(kit), plan)
+    with_extent = settings
+    if plan is not None and settings.site(site).extent is None:
+        with_extent = settings.with_site(site, extent=extent_of_wafer(plan.tables, lay_out(plan)))
+    with connected_chuck(with_extent, emit, partial(_borrowed_sensor, settings, emit)) as chuck:
+        yield Lesson(Teacher(chuck, with_extent, site), settings, None if kit is None else Path(kit), plan)
+
+
+@contextmanager
+def _borrowed_sensor(bench: Bench, emit: Listener) -> Iterator[ContactSensor | None]:
+    """The analyzer is held only while it feels. An operator at the microscope can teach without one."""
+    with ExitStack() as stack:
+        try:
+            analyzer, stimulus = stack.enter_context(connected_analyzer(bench, ignore))
+        except VnalabError as error:
+            emit(Notice(f"The analyzer cannot feel for the probes, so watch them. {error}"))
+            sensor = None
+        else:
+            sensor = stack.enter_context(sensing(analyzer, bench.sweep, stimulus.frequency))
+        yield sensor

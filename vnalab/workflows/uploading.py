@@ -15,8 +15,9 @@ from vnalab.files import PathLike
 from vnalab.rf.arrays import Complex
 from vnalab.rf.error_boxes import ErrorBoxes, RatioTerms
 from vnalab.sequencer.events import Listener, Notice, ignore
-from vnalab.workflows.connecting import connected_analyzer, connected_chuck
-from vnalab.workflows.measuring import bench_for, destination_of, require_same_analyzer
+from vnalab.sequencer.operator import Unattended
+from vnalab.workflows.connecting import connected, with_chuck
+from vnalab.workflows.measuring import bench_for, device_to_fetch, require_same_analyzer
 from vnalab.workflows.offline import usable_calibration
 
 _TRIAL_NAME = "vnalab_trial"
@@ -56,9 +57,10 @@ def upload(
     usable = usable_calibration(calibration, force)
     terms = _instrument_terms(usable)
     settings = bench_for(settings, usable, force, emit)
-    destination, _ = destination_of(settings, kit, device)
+    destination = device_to_fetch(settings, kit, device)
     with ExitStack() as stack:
-        analyzer, _ = stack.enter_context(connected_analyzer(settings, emit))
+        rig = stack.enter_context(connected(settings, Unattended(), emit))
+        analyzer = rig.analyzer
         if not force:
             require_same_analyzer(settings, analyzer.identity, usable)
         store: CalSets | None = getattr(analyzer, "cal_sets", None)
@@ -71,9 +73,10 @@ def upload(
                 f"The analyzer already has a cal set '{name}'. Choose another --name, or add --replace."
             )
         if destination:
-            stack.enter_context(connected_chuck(settings, emit)).touch_down(
-                *destination, f"device '{device}'"
-            )
+            chuck = stack.enter_context(with_chuck(rig)).chuck
+            assert chuck is not None
+            rig.expect_spacing(f"'{device}'", destination.spacing)
+            chuck.touch_down(destination.site, destination.target, destination.label)
         expected, again = (usable.error_terms.correct(analyzer.acquire()) for _ in range(2))
         noise = _size(expected - again)
         if not noise <= _TOO_UNSTEADY:

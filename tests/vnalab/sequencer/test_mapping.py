@@ -261,7 +261,8 @@ def test_chosen_dies_are_measured_again(ready, cli):
     cli(*command(bench))
     before = bench.physics.touchdowns
     assert "9 of 9 dies" in cli("resume", run_folder(bench), "--redo=-1,0", "--yes")
-    assert bench.physics.touchdowns - before == 3
+    # The monitor twice, three dies that vouch for the wafer, and the one.
+    assert bench.physics.touchdowns - before == 6
 
 
 def test_a_second_process_cannot_take_the_run(ready):
@@ -384,9 +385,9 @@ def test_a_dry_run_warns_if_recalibrating_would_need_an_operator(ready, method, 
     assert ("needs an operator" in vnalab.dry_run_map(*arguments(ready(method))[:3])[-1]) == warned
 
 
-def test_a_map_asks_for_its_probe_spacing(ready, monkeypatch):
+def test_a_map_asks_for_its_probe_spacing(ready):
     bench = ready("srm-half")
-    monkeypatch.setattr("vnalab.workflows.measuring.is_simulated", lambda analyzer: False)
+    bench.operator.present = False
     before = bench.physics.touchdowns
     with pytest.raises(vnalab.Stopped, match="needs the probes"):
         vnalab.map_wafer(*arguments(bench))

@@ -11,7 +11,7 @@ from vnalab.workflows.teaching import teaching
 
 def forget_the_site(bench):
     text = bench.bench_file.read_text()
-    bench.bench_file.write_text(re.sub(r"\[sites\.calibration\]\n(.+\n)+", "", text))
+    bench.bench_file.write_text(re.sub(r"\[sites\.calibration.*\]\n(.+\n)+", "", text))
 
 
 def test_an_untaught_site_is_taught_at_the_terminal(bench, cli):
@@ -24,13 +24,13 @@ def test_an_untaught_site_is_taught_at_the_terminal(bench, cli):
         *("x 19 mm", "y -134 mm", "touch", "z 5 mm", *["z 500 um"] * 10, "contact", "here short", "z 100 um"),
         *(
             "x 14 mm",
-            "y 73.3 um",
+            "y 12.2 um",
             "touch",
             "z 3.5 mm",
             *["z 500 um"] * 3,
             "here " + list(bench.physics.structures)[20],
         ),
-        *(f"x {-row * 5.236:.4f} mm", f"y {row * 1e3} mm", "place amplifier", "save"),
+        *(f"x {-row * 0.8727:.4f} mm", f"y {row * 1e3} mm", "place amplifier", "save"),
     ]
     output = cli("teach", "--bench", bench.bench_file, "--kit", bench.kit_file, typed="\n".join(steps) + "\n")
     for refusal in ("No contact height is marked near", "Rise by at most", "beyond the contact height"):
@@ -68,22 +68,6 @@ def test_quitting_writes_nothing(bench, cli):
         "teach", "--bench", bench.bench_file, typed="here origin\nq\n", status=130
     )
     assert bench.bench_file.read_bytes() == before
-
-
-@pytest.mark.parametrize("prober", ["grbl", "sentio"])
-def test_touch_is_refused_over_another_site_that_stands_higher(start_bench, prober):
-    bench = start_bench(prober=prober)
-    with teaching(bench.bench_file, "calibration") as lesson:
-        teacher = lesson.teacher
-        teacher.go_to((0.0, 0.0))
-        if prober == "grbl":
-            for _ in range(10):
-                teacher.rise(500e-6)
-            teacher.mark_contact()
-        teacher.jog(70e-3, 75e-3)
-        with pytest.raises(vnalab.InputError, match=r"marked near here|stands higher"):
-            teacher.touch()
-    assert not bench.physics.in_contact
 
 
 def test_a_station_s_site_cannot_be_taught_without_its_name_there(start_bench):

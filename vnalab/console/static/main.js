@@ -5,7 +5,7 @@ import { livePage } from "./page-live.js";
 import { mapPage } from "./page-map.js";
 import { runsPage } from "./page-runs.js";
 import { teachPage } from "./page-teach.js";
-import { follow, post, state } from "./server.js";
+import { follow, idle, post, start, state } from "./server.js";
 import { fill } from "./widgets.js";
 
 const ACTIVITIES = {
@@ -18,6 +18,7 @@ const ACTIVITIES = {
   upload: ["Uploading", "calibrate"],
   live: ["Sweeping", "live"],
   teach: ["Teaching", "teach"],
+  park: ["Parking"],
   preview_map: ["Reading the map", "map"],
   map_wafer: ["Mapping", "map"],
   resume_map: ["Mapping", "map"],
@@ -54,12 +55,14 @@ function render() {
     chosen ? [`${chosen.method} `, badge(chosen.verdict)] : "Not calibrated",
   );
   // A failure is shown on every page, because it may say that the chuck is still in contact.
-  const relevant = outcome && (outcome.level === "fail" || ACTIVITIES[outcome.of][1] === name);
+  const relevant = outcome && (outcome.level === "fail" || (ACTIVITIES[outcome.of][1] ?? name) === name);
+  byId("park").hidden = !state.setup.prober;
+  byId("park").disabled = !idle();
   const elsewhere = state.prompt &&
     home !== name && { level: "warn", text: `Another page is waiting for you: ${state.prompt.text}` };
   showNotice(refusal ? { level: "warn", text: refusal } : elsewhere || (relevant ? outcome : null));
   byId("log").textContent = state.log?.at(-1)?.split("\n").at(-1) ?? "";
-  pages[name].update(home === undefined || home === name);
+  pages[name].update(idle() || home === name);
 }
 
 function showNotice(notice) {
@@ -75,6 +78,10 @@ const stop = () => post("/api/stop");
 byId("stop").onclick = (event) => {
   event.currentTarget.blur();
   stop();
+};
+byId("park").onclick = (event) => {
+  event.currentTarget.blur();
+  start("park");
 };
 addEventListener("hashchange", () => {
   document.activeElement.blur();

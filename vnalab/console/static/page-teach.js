@@ -40,6 +40,14 @@ export function teachPage(root) {
     button("Write its position into the kit", () => order("place", name())),
   ];
   const sweep = button("Sweep here", () => order("sweep"));
+  const overtravel = element("input", { placeholder: "Overtravel, such as 50 µm", ariaLabel: "Overtravel" });
+  const find = button("Find it with the analyzer", () => order("find", overtravel.value.trim()));
+  const showAxes = button("Confirm the axes", () => order("axes"));
+  const seen = div(
+    "row",
+    ...["left", "right", "up", "down"].map((way) => button(`Saw ${way}`, () => order("saw", way))),
+  );
+  const axes = div("stack", element("h4", {}, "First, the directions"), div("row", showAxes), seen);
   const controls = element(
     "fieldset",
     { className: "teaching" },
@@ -58,8 +66,10 @@ export function teachPage(root) {
     ),
     card(
       "Record",
+      axes,
       element("h4", {}, "1. Contact height"),
       div("row", mark),
+      div("row", find, overtravel),
       element("h4", {}, "2. Two places, far apart"),
       div(
         "row",
@@ -98,6 +108,9 @@ export function teachPage(root) {
       [siteField.hidden, leave.hidden, sweep.hidden] = [!idle(), !jog, !state.chosen];
       [structure.hidden, place.hidden, die.hidden] = [jog?.dies, jog?.dies, !jog?.dies];
       for (const node of [mark, ...heights]) node.disabled = jog?.own_heights === false;
+      axes.hidden = !jog || (jog.axes_confirmed && !jog.axes_waiting);
+      seen.hidden = !jog?.axes_waiting;
+      overtravel.hidden = jog?.own_heights === false;
       const axis = (label, index) =>
         element("span", {}, element("small", {}, label), jog ? (jog.position[index] * 1e3).toFixed(3) : "–");
       fill(position, jog?.position, () => [...["x", "y", "z"].map(axis), element("small", {}, "mm")]);

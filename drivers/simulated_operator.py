@@ -1,0 +1,27 @@
+"""The simulated bench's operator, who is called by the simulated analyzer's address."""
+
+from contextlib import closing
+
+from vnalab.bench.settings import AnalyzerSettings
+from vnalab.drivers.links import Links
+
+
+class SimulatedHands:
+    def __init__(self, settings: AnalyzerSettings, links: Links) -> None:
+        self._settings = settings
+        self._links = links
+
+    def are_there(self) -> bool:
+        return self._call("there?")
+
+    def set_spacing(self, spacing: float) -> None:
+        self._call(f"spacing {spacing!r}")
+
+    def handle_substrate(self) -> None:
+        self._call("substrate")
+
+    def _call(self, request: str) -> bool:
+        settings = self._settings
+        with closing(self._links.visa(settings.resource, settings.visa_library, settings.timeout)) as link:
+            link.write(f"OPERATOR, {request}\n".encode("ascii"))
+            return link.read_line(settings.timeout).strip() == b"yes"

@@ -1,0 +1,88 @@
+"""Telling whether a stopped map's wafer is still there, by measuring some of its dies again.
+
+Magnitudes are compared, because a cable's drift and a probe's place on its pad turn only the phase.
+"""
+
+from collections import deque
+from collections.abc import Collection, Sequence
+from functools import lru_cache
+from itertools import combinations
+
+import numpy as np
+
+from vnalab.calibration.calibration import Calibration, correct
+from vnalab.errors import InstrumentError
+from vnalab.rf.arrays import Real
+from vnalab.rf.waves import Waves
+from vnalab.runs.map_run import MapRun, Result
+from vnalab.wafers.figures import PASS_BIN
+
+_SAMPLE = 12
+# A device is the same if it differs far less from its record than the dies do from each other.
+_SHARE_OF_SPREAD = 0.2
+_REPEATABILITY = 0.003
+
+
+class Witnesses:
+    """`stated` is the largest difference that the wafer file allows, if it names one."""
+
+    def __init__(self, run: MapRun, leaving_out: Collection[int], stated: float | None) -> None:
+        self._run = run
+        self._stated = stated
+        self._calibration = lru_cache(2)(run.calibration)
+        self._sample = _latest_good(run, leaving_out)
+        self._records = {
+            result.target: _magnitudes(
+                self._calibration(result.calibration), run.waves_of(str(result.target))
+            )
+            for result in self._sample
+        }
+
+    def choose(self, count: int) -> list[Result]:
+        """The last good die first. Neighbours can be alike by chance, so a chuck fetches earlier ones too."""
+        spread = self._sample[:: -max(1, len(self._sample) // count)]
+        return spread[:count]
+
+    def require_same(self, witness: Result, sweeps: Sequence[Waves], calibration: Calibration) -> None:
+        """`sweeps` are two of one touchdown. If the bench has not drifted, the die's own calibration is fairest."""
+        record = self._records[witness.target]
+        first, second = (_magnitudes(calibration, waves) for waves in sweeps)
+        as_then = _magnitudes(self._calibration(witness.calibration), sweeps[0])
+        difference = min(_distance(first, record), _distance(as_then, record))
+        allowed = self._stated or self._usual_limit(record) + 2 * _distance(first, second)
+        if not difference <= allowed:
+            target = self._run.layout.target(witness.target)
+            raise InstrumentError(
+                f"This is not the device that the run measured as {target}: |S| differs by {difference:.2g}, where "
+                f"{allowed:.2g} is allowed. No die was added. If another wafer lies there, start a new map. If this "
+                "one has been moved, align it again with vnalab teach --wafer. If it is certainly untouched, then "
+                f"the device or the calibration has changed: add --redo={target.col},{target.row} or --cal, or "
+                "allow more with contact.same_device in the wafer file."
+            )
+
+    def _usual_limit(self, record: Real) -> float:
+        distances = [_distance(*pair) for pair in combinations(self._records.values(), 2)]
+        spread = float(np.median(distances)) if len(distances) > 1 else 0.0
+        size = max(1.0, float(record.max(axis=(1, 2)).mean()))
+        return max(_REPEATABILITY * size, _SHARE_OF_SPREAD * spread)
+
+
+def _latest_good(run: MapRun, leaving_out: Collection[int]) -> list[Result]:
+    """Of one subsite. Dummies and dead dies are all alike, so they serve only if there is nothing else."""
+    dummies = run.wafer.tables.dummies
+    names = list(run.layout.subsites)
+    groups: dict[tuple[bool, bool, int], deque[Result]] = {}
+    for result in run.results():
+        if result.status == "measured" and not result.drifted and result.target not in leaving_out:
+            subsite = result.target % len(names)
+            rank = names[subsite] in dummies, result.bin != PASS_BIN, subsite
+            groups.setdefault(rank, deque(maxlen=_SAMPLE)).append(result)
+    return list(groups[min(groups)]) if groups else []
+
+
+def _magnitudes(calibration: Calibration, waves: Waves) -> Real:
+    return np.abs(correct(calibration.error_terms, None, waves))
+
+
+def _distance(first: Real, second: Real) -> float:
+    return float(np.nanmean(np.abs(first - second).max(axis=(1, 2))))
