@@ -13,7 +13,8 @@ from vnalab.bench.interrupts import uninterrupted
 from vnalab.bench.limits import lowest_height
 from vnalab.bench.settings import XY, Frame, ProberSettings, Site
 from vnalab.drivers.links import Link, LinkFault, Links, Refused
-from vnalab.errors import InputError, InstrumentError
+from vnalab.errors import InputError, InstrumentError, VnalabError
+from vnalab.quantities import show
 
 MICROMETRE = 1e-6
 
@@ -187,6 +188,7 @@ class ProbeStation(ABC):
         yield attempt("active site", self._active_site)
         for name, site in sites.items():
             yield attempt(f"heights of site {name}", partial(self._describe_heights, site))
+        yield from self._unfelt_rises(sites)
         for key in self.unused_keys:
             if key in self.settings.model_fields_set:
                 yield Check(f"prober.{key}", "note", "this station is not sent that, so it sets no speed")
@@ -236,6 +238,23 @@ class ProbeStation(ABC):
         heights = self.heights(site)
         assert heights is not None
         return f"contact {heights.contact * 1e3:.3f} mm, separation {heights.separation * 1e3:.3f} mm"
+
+    def _unfelt_rises(self, sites: Mapping[str, Site]) -> Iterator[Check]:
+        """Until a site is selected, the chuck can feel its way only as high as the active site's contact."""
+        known = {}
+        for name, site in sites.items():
+            with suppress(VnalabError):
+                known[name] = self._heights(self.name_of(site))
+        ceiling = min((heights.contact for heights in known.values()), default=math.inf)
+        for name, heights in known.items():
+            if heights.separation > ceiling + self.resolution:
+                yield Check(
+                    f"changing to site {name}",
+                    "note",
+                    f"the station may rise {show(heights.separation - ceiling, 'm', 3)} further than vnalab can "
+                    "feel beforehand, which matters under a thicker substrate. A separation of "
+                    f"{show(heights.contact - ceiling, 'm', 3)} on that site prevents it",
+                )
 
     def _active_heights(self) -> Heights | None:
         with suppress(NoContactHeight):

@@ -92,6 +92,10 @@ class PhysicalBench:
     def in_contact(self) -> bool:
         return self._surface_touched(self.position) is not None
 
+    @property
+    def landed_on(self) -> Structure | None:
+        return self._landed
+
     def log_work(self, kind: str, seconds: float) -> None:
         if seconds:
             self.work.append((kind, time.monotonic(), seconds))
