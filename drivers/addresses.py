@@ -23,7 +23,7 @@ def names_for(address: str) -> list[str]:
         if url.scheme in ("socket", "rfc2217") and url.hostname:
             return _on_network(url.hostname, str(url.port))
     try:
-        resource = rname.parse_resource_name(address)
+        resource = rname.parse_resource_name(address if "/" in address else address.upper())
     except ValueError:
         return [_serial_port(address)]
     if isinstance(resource, rname.TCPIPSocket):

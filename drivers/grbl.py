@@ -8,11 +8,11 @@ from contextlib import suppress
 from functools import partial
 from typing import NamedTuple
 
-from vnalab.bench.instruments import Check, Heights, Position, attempt
+from vnalab.bench.instruments import Check, Heights, Position, Refused, attempt
 from vnalab.bench.interrupts import uninterrupted
 from vnalab.bench.settings import Frame, ProberSettings, Site
 from vnalab.drivers.grbl_setup import NUMBER, Setup, read_setup
-from vnalab.drivers.links import Link, LinkFault, Links, LinkTimeout, Refused
+from vnalab.drivers.links import Link, LinkFault, Links, LinkTimeout
 from vnalab.errors import InputError, InstrumentError
 
 BOOT_TIME = 2.5

@@ -5,9 +5,9 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 
+from vnalab.bench.instruments import Refused
 from vnalab.bench.limits import millimetres
 from vnalab.bench.settings import Frame, ProberSettings, Site
-from vnalab.drivers.links import Refused
 from vnalab.errors import InputError, InstrumentError
 
 # Bounded, because enough digits would make a float of zero or infinity.

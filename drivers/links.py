@@ -15,10 +15,6 @@ class LinkTimeout(LinkFault):
     pass
 
 
-class Refused(InstrumentError):
-    """The instrument answered, with an error."""
-
-
 class Link(Protocol):
     @property
     def name(self) -> str: ...

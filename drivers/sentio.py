@@ -3,9 +3,9 @@
 import re
 from contextlib import suppress
 
-from vnalab.bench.instruments import Heights, Position
+from vnalab.bench.instruments import Heights, Position, Refused
 from vnalab.bench.settings import XY, ProberSettings, Site
-from vnalab.drivers.links import Links, Refused
+from vnalab.drivers.links import Links
 from vnalab.drivers.station import (
     BUSY,
     MICROMETRE,

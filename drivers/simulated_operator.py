@@ -17,6 +17,9 @@ class SimulatedHands:
     def set_spacing(self, spacing: float) -> None:
         self._call(f"spacing {spacing!r}")
 
+    def set_up_for_wafer(self) -> None:
+        self._call("wafer")
+
     def handle_substrate(self) -> None:
         self._call("substrate")
 

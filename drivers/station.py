@@ -8,11 +8,11 @@ from contextlib import suppress
 from functools import partial
 from typing import ClassVar, TypeVar
 
-from vnalab.bench.instruments import Check, Heights, NoContactHeight, Position, attempt
+from vnalab.bench.instruments import Check, Heights, NoContactHeight, Position, Refused, attempt
 from vnalab.bench.interrupts import uninterrupted
 from vnalab.bench.limits import lowest_height
 from vnalab.bench.settings import XY, Frame, ProberSettings, Site
-from vnalab.drivers.links import Link, LinkFault, Links, Refused
+from vnalab.drivers.links import Link, LinkFault, Links
 from vnalab.errors import InputError, InstrumentError, VnalabError
 from vnalab.quantities import show
 

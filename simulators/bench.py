@@ -97,8 +97,8 @@ class SimulatedBench:
         _refuse_to_overwrite(self.bench_file, templates.MARK, HOST)
 
         self.physics = physics = PhysicalBench(seed, noise, coupling, ports)
-        self.operator = SimulatedOperator(physics)
         self.wafer = Wafer(dies, ports, seed)
+        self.operator = SimulatedOperator(physics, self.wafer.spacing)
         physics.on_wafer, physics.drift = (
             self.wafer.structures_near,
             _DRIFT * noise if drift is None else drift,

@@ -11,10 +11,11 @@ CALL = b"OPERATOR, "
 class SimulatedOperator:
     """Does what is asked, safe or not. `done` lists that. While not `present`, nobody does."""
 
-    def __init__(self, bench: PhysicalBench) -> None:
+    def __init__(self, bench: PhysicalBench, wafer_spacing: float) -> None:
         self.present = True
         self.done: list[str] = []
         self._bench = bench
+        self._wafer_spacing = wafer_spacing
 
     def answer(self, message: bytes) -> bytes:
         request = message.removeprefix(CALL).decode("latin-1").strip()
@@ -25,6 +26,8 @@ class SimulatedOperator:
                 return b"yes\n"
             case ["spacing", metres]:
                 self._bench.move_second_probe(float(metres))
+            case ["wafer"]:
+                self._bench.move_second_probe(self._wafer_spacing)
             case ["substrate"]:
                 self._bench.reach_under_probes()
             case _:

@@ -69,3 +69,43 @@ def test_no_height_is_guessed(bench):
     edit(bench.bench_file, 'contact_height = "-4 mm"', "")
     with pytest.raises(vnalab.InputError, match="contact_height is missing"):
         calibrate(bench)
+
+
+@pytest.mark.parametrize(
+    ("firmware", "compatibility", "identity"),
+    [
+        ("grblhal", 0, "GrblHAL 1.1f"),
+        ("grblhal", 1, "Grbl 1.1f"),
+        ("grblhal", 2, "Grbl 1.1f"),
+        ("fluidnc", 0, "FluidNC v4.0.0"),
+    ],
+)
+def test_the_forks_work_and_their_homing_order_is_read(start_bench, firmware, compatibility, identity):
+    bench = start_bench(prober=firmware)
+    bench.prober.compatibility = compatibility
+    calibration = calibrate(bench, "lrm")
+    assert (calibration.verdict, calibration.provenance["prober"]) == ("pass", identity)
+    bench.prober.cycles = [1, 1, 2]
+    bench.prober.settings |= {44: 3, 45: 4}
+    with pytest.raises(vnalab.InstrumentError, match="homing order"):
+        vnalab.park(bench.bench_file)
+
+
+def test_a_firmware_whose_homing_order_cannot_be_read_is_refused(start_bench):
+    hal, other = start_bench(prober="grblhal"), start_bench()
+    del hal.prober.settings[44]
+    other.prober.banner = "Grbl 0.9j ['$' for help]"
+    for bench in (hal, other):
+        with pytest.raises(vnalab.InstrumentError, match="homing order cannot be verified"):
+            vnalab.park(bench.bench_file)
+        assert "$H" not in bench.prober.lines
+
+
+def test_a_controller_that_counts_from_its_home(start_bench):
+    bench = start_bench(prober="grblhal")
+    bench.prober.settings[22] |= 8
+    with pytest.raises(vnalab.InputError, match="teach all sites again"):
+        vnalab.park(bench.bench_file)
+    edit(bench.bench_file, '["-9.5 mm", "-3.2 mm"]', '["0 mm", "5.8 mm"]')
+    edit(bench.bench_file, '"-149 mm", "-1 mm"', '"-148 mm", "0 mm"')
+    assert "z = 0.000 mm" in vnalab.park(bench.bench_file)

@@ -4,7 +4,13 @@ import numpy as np
 import pytest
 import skrf
 from sentio_prober_control.Sentio.Compatibility import Compatibility, CompatibilityLevel
-from sentio_prober_control.Sentio.Enumerations import ChuckSite, XyReference, ZReference
+from sentio_prober_control.Sentio.Enumerations import (
+    ChuckPositionHint,
+    ChuckSite,
+    ThermoChuckState,
+    XyReference,
+    ZReference,
+)
 from sentio_prober_control.Sentio.ProberBase import ProberException
 from sentio_prober_control.Sentio.ProberSentio import SentioProber
 from skrf.vi.vna.keysight import PNA
@@ -46,6 +52,15 @@ def test_the_vendor_s_sentio_client(start_bench, version):
         contact, gap, overtravel, _ = prober.get_chuck_site_height(ChuckSite.Wafer)
         assert prober.get_chuck_site_status(ChuckSite.Wafer)[1]
         prober.move_chuck_site(ChuckSite.Wafer)
+        assert prober.get_chuck_position_hint() == (ChuckPositionHint.Center, ChuckSite.Wafer)
+        assert prober.get_chuck_site_pos(ChuckSite.Wafer) == pytest.approx((60000, 90000, 0))
+        bench.prober.condition.busy = True
+        bench.prober.condition.theta = 0.25
+        bench.prober.condition.target_temperature = 85.0
+        assert prober.status.get_machine_status() == (True, False, True)
+        assert prober.get_chuck_theta(ChuckSite.Wafer) == 0.25
+        assert prober.status.get_chuck_thermo_state() == ThermoChuckState.Heating
+        assert prober.status.get_chuck_temp() == 25
         assert prober.move_chuck_separation() == pytest.approx(contact - gap)
         home = prober.move_chuck_xy(XyReference.Home, 0, 0)
         assert prober.move_chuck_xy(XyReference.Home, 1000, 0)[0] == pytest.approx(home[0] + 1000)

@@ -12,7 +12,7 @@ from types import TracebackType
 from typing import Self
 
 from vnalab.bench.feeling import early_contact, find_first_touch, last_lifted_height, rise_until_touch
-from vnalab.bench.instruments import Heights, NoContactHeight, Position, Prober
+from vnalab.bench.instruments import Heights, NoContactHeight, Position, Prober, Refused
 from vnalab.bench.interrupts import uninterrupted
 from vnalab.bench.limits import millimetres, park_height, require_within_travel, route, stated_heights
 from vnalab.bench.lookout import Lookout
@@ -210,7 +210,14 @@ class Chuck:
     def _lower_to_park(self) -> None:
         self.lookout.require_free_to_move()
         self._motion.clear_height = self._parked
-        self._motion.separate()
+        try:
+            self._motion.separate()
+        except Refused as refusal:
+            refusal.add_note(
+                f"That was to park the chuck. If it cannot go as low as z = {millimetres(self._parked)}, narrow "
+                f"prober.travel.z in {self._bench.origin}."
+            )
+            raise
 
     def _separation(self) -> float:
         assert self._site is not None

@@ -68,6 +68,10 @@ def attempt(subject: str, action: Callable[[], object]) -> Check:
         return Check(subject, "fault", str(error).removesuffix(" Run vnalab doctor."))
 
 
+class Refused(InstrumentError):
+    """The instrument answered, with an error."""
+
+
 class NoContactHeight(InstrumentError):
     """The station keeps its sites' heights, but has none for this one."""
 

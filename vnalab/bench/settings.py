@@ -93,6 +93,13 @@ class ProberSettings(Table):
             raise ValueError("a backlash of more than 2 mm would lead beside the substrate. Check its unit")
         return self
 
+    @model_validator(mode="after")
+    def _parks_within_travel(self) -> Self:
+        for value, (low, high) in zip(self.park or (), (self.travel.x, self.travel.y), strict=False):
+            if not low + self.backlash <= value <= high:
+                raise ValueError("park is beyond travel, with its backlash. Check the position")
+        return self
+
     @property
     def address(self) -> str:
         return self.port or self.resource or self.driver

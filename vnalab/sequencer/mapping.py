@@ -81,7 +81,10 @@ class MapSequencer:
         self._bins = Bins(self._layout, self._run.results())
 
     def _require_same_wafer(self, witnesses: Witnesses) -> None:
-        for witness in witnesses.choose(_WITNESSES if self._chuck else 1):
+        chosen = witnesses.choose(_WITNESSES if self._chuck else 1)
+        if not chosen and next(self._run.results(), None):
+            self._rig.tell("Note: the run has no good die left by which to recognise its wafer.")
+        for witness in chosen:
             target = self._layout.target(witness.target)
             for _ in range(1 + self._rules.retries):
                 self._land(target)

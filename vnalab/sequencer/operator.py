@@ -55,6 +55,9 @@ class Hands(Protocol):
 
     def set_spacing(self, spacing: float) -> None: ...
 
+    def set_up_for_wafer(self) -> None:
+        """For a wafer whose file does not give its spacing."""
+
     def handle_substrate(self) -> None: ...
 
 

@@ -93,7 +93,7 @@ def _confirm_wafer(
     emit(Notice("\n".join([*describe_map(bench, run.layout), *warnings])))
     question = Prompt("Does the wafer lie on the chuck as shown? Then the chuck will move.", True)
     if operator.ask(question).action != "proceed":
-        raise Stopped("Stopped before anything moved.")
+        raise Stopped("Stopped before anything moved. Park the chuck before you handle the wafer.")
     run.note(confirmed=True)
 
 
@@ -192,10 +192,7 @@ def _carry_out(run: MapRun, order: _Order, operator: Operator, emit: Listener) -
             require_same_analyzer(bench, rig.analyzer.identity, latest)
         if rig.chuck:
             _require_same_loading(run, rig.chuck, bench)
-            if order.fresh or not run.has_touchdowns:
-                confirm_spacing(rig, "The wafer", tables.spacing, latest)
-            else:
-                rig.expect_spacing("The wafer", tables.spacing)
+            _prepare_probes(run, rig, latest, ask=bool(order.fresh) or not run.has_touchdowns)
         run.note(forced=forced)
         if order.fresh:
             run.add_calibration(order.fresh)
@@ -203,6 +200,18 @@ def _carry_out(run: MapRun, order: _Order, operator: Operator, emit: Listener) -
         if tables.drift and rig.chuck:
             drift = DriftWatch(run, tables.drift, rig, partial(_recalibrate, run, latest.method, rig))
         return MapSequencer(run, order.alignment, rig, drift, order.hook).run(order.again, order.same_device)
+
+
+def _prepare_probes(run: MapRun, rig: Rig, calibration: Calibration, ask: bool) -> None:
+    """A run that goes on as it was has asked about the spacing together with the wafer."""
+    tables = run.wafer.tables
+    spacing = tables.spacing or (run.kit().structure(tables.drift.monitor).spacing if tables.drift else None)
+    if spacing is None and rig.hands is not None:
+        rig.hands.set_up_for_wafer()
+    elif ask:
+        confirm_spacing(rig, "The wafer", spacing, calibration)
+    else:
+        rig.expect_spacing("The wafer", spacing)
 
 
 def _require_same_loading(run: MapRun, chuck: Chuck, bench: Bench) -> None:

@@ -5,6 +5,7 @@ from playwright.sync_api import expect
 
 import vnalab
 from tests.helpers import calibrate, device_error, edit, run_folder, wait_until
+from tests.trials import Trial
 from tests.vnalab.console.pages import (
     begin_calibration,
     calibrate_by_chuck,
@@ -94,8 +95,12 @@ def test_a_map_with_a_reload_a_stop_a_pause_and_a_die_measured_again(start_bench
     expect(page.locator("#notice")).to_contain_text("Stopped")
     assert not bench.physics.in_contact
     press_pedal(page, "Resume")
+    expect(page.locator("#page-map .instruction")).to_contain_text("same wafer")
+    press_pedal(page, "Yes, start")
     press_pedal(page, "Pause")
     press_pedal(page, "Resume")
+    expect(page.locator("#page-map .instruction")).to_contain_text("same wafer")
+    press_pedal(page, "Yes, start")
     expect(page.locator("#notice")).to_contain_text("Finished: 45 of 45 dies")
     page.get_by_label("Show").select_option(label="gain")
     page.locator("canvas").click()
@@ -158,6 +163,25 @@ def test_a_double_click_or_a_second_tab_moves_once_and_teaching_is_saved(bench, 
     press_pedal(page, "Save and finish")
     expect(page.locator("#notice")).to_contain_text("Saved")
     assert abs(read_bench(bench.bench_file).site("calibration").origin[1] + 134.9e-3) < 5e-6
+
+
+def test_confirming_the_axes_finding_the_contact_and_parking(bench, start_console, open_page):
+    Trial(bench).as_first_released()
+    page = open_page(console_on(start_console, bench))
+    go_to(page, "Teach")
+    press_pedal(page, "Start teaching")
+    expect(page.get_by_role("button", name="Park")).to_be_disabled()
+    for name in ("Confirm the axes", "Saw right", "Saw down", "Go there"):
+        click(page, name)
+    page.get_by_label("Overtravel").fill("30 um")
+    click(page, "Find it with the analyzer")
+    expect(page.locator("#page-teach")).to_contain_text("The probes touch at z = -4.00")
+    press_pedal(page, "Save and finish")
+    expect(page.locator("#notice")).to_contain_text("Saved")
+    assert abs(read_bench(bench.bench_file).site("calibration").contact_height + 3.97e-3) < 8e-6
+    go_to(page, "Runs")
+    click(page, "Park")
+    expect(page.locator("#notice")).to_contain_text("The chuck is parked, 5 mm below the probes")
 
 
 def test_ten_thousand_dies_and_points(start_console, open_page):

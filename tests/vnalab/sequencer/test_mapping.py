@@ -17,6 +17,7 @@ from vnalab.rf.touchstone import read_touchstone
 from vnalab.runs.map_run import MapRun
 from vnalab.runs.store import holding_run
 from vnalab.simulators.physics import Mishap
+from vnalab.simulators.wafer import Wafer
 from vnalab.wafers.die_maps import read_die_map
 from vnalab.workflows.teaching import teaching
 
@@ -400,3 +401,30 @@ def test_an_export_leaves_no_file_for_a_die_that_has_no_result_now(ready):
     exported(bench)
     MapRun.open(run_folder(bench)).discard("0")
     assert len(exported(bench)) == len(list(run_folder(bench, "out").glob("devices/*"))) == 8
+
+
+def test_nobody_moves_a_probe_for_a_recalibration_in_the_night(ready):
+    bench = ready("srm-half")
+    edit(bench.wafer_file, "every = 100", "every = 3")
+    bump = SimpleNamespace(after=lambda target: setattr(bench.physics.ports[0], "extra_delay", 0.3e-12))
+    with pytest.raises(vnalab.Stopped, match=r"An operator is needed.*spacing of 4 mm"):
+        vnalab.map_wafer(*arguments(bench), hook=bump)
+
+
+def test_resuming_asks_first_and_a_changed_device_can_be_allowed_for(ready, cli):
+    bench = ready(noise=True)
+    vnalab.map_wafer(*arguments(bench))
+    MapRun.open(run_folder(bench)).discard("8")
+    assert "same wafer still lie there" in cli("resume", run_folder(bench), typed="n\n", status=130)
+    bench.physics.on_wafer = Wafer(9, 2, seed=1).structures_near
+    assert "contact.same_device" in cli("resume", run_folder(bench), "--yes", status=4)
+    assert len(exported(bench)) == 8
+    edit(bench.wafer_file, "[contact]", "[contact]\nsame_device = 3")
+    assert cli("resume", run_folder(bench), "--yes").count("it is the same device") == 3
+
+
+def test_a_wafer_file_without_a_spacing(ready):
+    bench = ready("srm-half")
+    update_table(bench.wafer_file, (), {"spacing": None, "drift": None})
+    vnalab.map_wafer(*arguments(bench))
+    assert_complete_and_right(bench)

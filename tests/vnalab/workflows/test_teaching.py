@@ -4,8 +4,10 @@ import pytest
 
 import vnalab
 from tests.helpers import calibrate, device_error, edit
+from tests.trials import Trial
 from vnalab.bench.settings import read_bench
 from vnalab.simulators.surfaces import SURFACES
+from vnalab.workflows.connecting import holding
 from vnalab.workflows.teaching import teaching
 
 
@@ -76,3 +78,63 @@ def test_a_station_s_site_cannot_be_taught_without_its_name_there(start_bench):
         teaching(start_bench(prober="velox").bench_file, "new"),
     ):
         pass
+
+
+def test_a_new_bench_is_taught_with_the_analyzer(bench, cli):
+    Trial(bench).as_first_released()
+    forget_the_site(bench)
+    steps = [
+        "x 19 mm",
+        "y -134 mm",
+        *["z 500 um"] * 8,
+        "find",
+        "find 40 um",
+        "find 40 um",
+        "here short",
+        "save",
+    ]
+    steps += ["axes", "saw right", "saw up", "save"]
+    output = cli("teach", "--bench", bench.bench_file, "--kit", bench.kit_file, typed="\n".join(steps) + "\n")
+    assert (
+        output.index("No touch up to") < output.index("The probes touch at") < output.index("Do that first")
+    )
+    site = read_bench(bench.bench_file).site("calibration")
+    assert (site.contact_height, site.overtravel) == pytest.approx((-3.96e-3, 40e-6), abs=6e-6)
+    assert (*site.extent.x, *site.extent.y) == pytest.approx((-2e-3, 28e-3, -2e-3, 13.7e-3))
+    assert "version = 2" in bench.bench_file.read_text()
+    assert "Note" not in str(vnalab.dry_run(bench.bench_file, bench.kit_file, "lrm"))
+
+
+def test_a_known_overtravel_stops_an_early_contact_sooner_and_goes_with_its_height(bench):
+    trial = Trial(bench)
+    trial.teach("calibration", "go origin", "find 20 um", "save")
+    assert trial.calibrate().verdict == "pass"
+    trial.thicken("calibration", 35e-6)
+    with trial.stops("The probes touched"):
+        trial.calibrate()
+    trial.teach("calibration", "go origin", *["z 500 um"] * 10, "contact", "save")
+    assert read_bench(bench.bench_file).site("calibration").overtravel is None
+
+
+def test_finding_beside_the_pads_stops_at_the_expected_height(bench):
+    with teaching(bench.bench_file, "calibration") as lesson:
+        lesson.teacher.go_to((7e-3, 5e-3))
+        assert "No touch up to z = -3.95" in lesson.teacher.find(None)
+
+
+def test_a_station_is_taught_without_an_analyzer_and_feels_with_one(start_bench):
+    trial = Trial(start_bench(prober="sentio"))
+    with holding(trial.bench.resource):
+        trial.teach("calibration", "go origin", "touch", "here origin", "save")
+    trial.thicken("calibration", 150e-6)
+    with teaching(trial.bench.bench_file, "calibration") as lesson:
+        lesson.teacher.go_to((0.0, 0.0))
+        with trial.stops("The probes touched"):
+            lesson.teacher.touch()
+        assert "touch at z = 15.8" in lesson.teacher.find(None)
+
+
+def test_a_third_die_that_mirrors_the_map_is_refused_as_it_is_marked(bench):
+    steps = "go -2,0", "here -2,0", "go 2,0", "here 2,0", "go 0,-1", "here 0,1"
+    with pytest.raises(vnalab.InputError, match="from where the others put it"):
+        Trial(bench).teach("wafer", *steps, wafer=bench.wafer_file)

@@ -1,0 +1,23 @@
+"""benchmarks/probe_safety.py runs the same with any seed, and every slip."""
+
+import pytest
+
+from tests import slips
+from tests.mistakes import ALL, CASES
+from tests.trials import Trial
+
+
+@pytest.mark.parametrize(("case", "prober"), CASES, ids=lambda item: getattr(item, "__name__", item))
+def test_mistakes_and_faults(start_bench, case, prober):
+    trial = Trial(start_bench(prober=prober, dies=9, noise=True))
+    case(trial)
+    assert (trial.bench.damage, trial.misfiled()) == ([], [])
+
+
+@pytest.mark.parametrize("prober", ALL)
+def test_a_sample_of_the_slips(start_bench, prober):
+    trial = Trial(start_bench(prober=prober, dies=5, noise=True), seed=ALL.index(prober))
+    slips.prepare(trial)
+    for slip in trial.random.choice(list(slips.all_slips(trial)), 12, replace=False):
+        slips.suffer(trial, slip)
+        assert (trial.bench.damage, trial.misfiled()) == ([], []), str(slip)
