@@ -1,10 +1,11 @@
 """Operators' mistakes, hardware faults and slips in files, counted in harmed probes and misfiled dies.
 
-Run: python -m benchmarks.probe_safety [--seed N] [--unguarded] [mistakes] [slips] [thickness]
+Run: python -m benchmarks.probe_safety [--seed N] [--unguarded] [mistakes] [slips] [thickness] [sensor] [wafers]
 
 With --unguarded the slips are made in a bench file without records and extents, and a wafer file without an
 alignment. That lists what only those can catch. "thickness" finds the limits of feeling: it loads ever thicker
-wafers without teaching them. The exit status is 1 if a mistake or a slip did harm.
+wafers without teaching them, and "sensor" lowers the sweep until open pads cannot be felt. "wafers" counts how
+often a resume takes a wafer for what it is. The exit status is 1 if a mistake or a slip did harm.
 """
 
 import argparse
@@ -17,8 +18,11 @@ from contextlib import contextmanager, suppress
 from tests import slips
 from tests.mistakes import ALL, CASES
 from tests.trials import Trial
+from vnalab.editing import update_table
 from vnalab.errors import VnalabError
+from vnalab.sequencer.events import Event
 from vnalab.simulators.bench import SimulatedBench
+from vnalab.workflows.teaching import teaching
 
 
 @contextmanager
@@ -83,9 +87,51 @@ def run_thicknesses(prober: str, seed: int) -> None:
     )
 
 
+def run_sensor(seed: int) -> None:
+    for megahertz in (50, 100, 200, 400, 800, 1600):
+        with new_trial("sentio", 1, seed) as trial:
+            sweep = {"start": "10 MHz", "stop": f"{megahertz} MHz"}
+            update_table(trial.bench.bench_file, ("sweep",), sweep)
+            trial.thicken("calibration", 200e-6)
+            events: list[Event] = []
+            with (
+                suppress(VnalabError),
+                teaching(
+                    trial.bench.bench_file, "calibration", trial.bench.kit_file, emit=events.append
+                ) as lesson,
+            ):
+                lesson.carry_out("go", "tip_open")
+                lesson.carry_out("touch", "")
+            felt = "missed" if trial.bench.damage else "felt"
+            said = ", and the run says that it is blind" if "cannot tell" in str(events) else ""
+            print(f"With a sweep up to {megahertz} MHz, an open of 4 fF is {felt}{said}", flush=True)
+
+
+def run_wafers(seed: int, count: int = 30) -> None:
+    resumed: Counter[str] = Counter()
+    for number in range(count):
+        with new_trial("sentio", 9, seed * count + number) as trial:
+            update_table(trial.bench.wafer_file, (), {"drift": None})
+            trial.map_until_stopped()
+            surfaces = dict(trial.physics.surfaces)
+            x, y = surfaces["wafer"].origin
+            dx, dy = trial.random.permutation([trial.bench.wafer.pitch, 0.0]) * trial.random.choice([-1, 1])
+            for case in ("another wafer", "one pitch over", "untouched"):
+                if case == "another wafer":
+                    trial.load_another_wafer()
+                elif case == "one pitch over":
+                    trial.move("wafer", origin=(x + dx, y + dy))
+                with suppress(VnalabError):
+                    trial.resume()
+                    resumed[case] += 1
+                trial.physics.on_wafer = trial.bench.wafer.structures_near
+                trial.physics.surfaces = dict(surfaces)
+    print(f"Of {count} stopped maps, these were resumed: {dict(resumed)}", flush=True)
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser()
-    parser.add_argument("parts", nargs="*", default=["mistakes", "slips", "thickness"])
+    parser.add_argument("parts", nargs="*", default=["mistakes", "slips", "thickness", "sensor", "wafers"])
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--unguarded", action="store_true")
     options = parser.parse_args()
@@ -96,4 +142,8 @@ if __name__ == "__main__":
         total += run_slips(name, options.seed, not options.unguarded)
     for name in ALL if "thickness" in options.parts else ():
         run_thicknesses(name, options.seed)
+    if "sensor" in options.parts:
+        run_sensor(options.seed)
+    if "wafers" in options.parts:
+        run_wafers(options.seed)
     sys.exit(any(total[key] for key in ("damaged a probe", "misfiled a die", "ended wrongly")))

@@ -15,12 +15,11 @@ from vnalab.simulators.bench import SimulatedBench
 
 
 def run_map(*files: Path) -> tuple[list[float], float]:
-    """When each die was stored, and the peak memory in MB."""
-    times: list[float] = []
-    vnalab.map_wafer(
-        *files, on_event=lambda event: hasattr(event, "tally") and times.append(time.monotonic())
-    )
-    return times, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    """When the map began, when each die was stored and when the map ended; and the peak memory in MB."""
+    map_wafer = vnalab.map_wafer  # Its import is no part of the map.
+    times = [time.monotonic()]
+    map_wafer(*files, on_event=lambda event: hasattr(event, "tally") and times.append(time.monotonic()))
+    return [*times, time.monotonic()], resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
 
 
 def in_own_process(bench: SimulatedBench) -> tuple[list[float], float]:
@@ -30,7 +29,7 @@ def in_own_process(bench: SimulatedBench) -> tuple[list[float], float]:
         return pool.apply(run_map, (bench.bench_file, folder / "cal", bench.wafer_file, folder / "map"))
 
 
-def overhead(prober: str, dies: int = 60) -> None:
+def overhead(prober: str, dies: int = 100) -> None:
     with (
         tempfile.TemporaryDirectory() as folder,
         SimulatedBench(folder, prober=prober, dies=dies, realtime=True) as bench,
@@ -41,20 +40,16 @@ def overhead(prober: str, dies: int = 60) -> None:
             edit(bench.bench_file, '"25 mm/s"', '"50 mm/s"')
             edit(bench.bench_file, '"1 mm/s"', '"10 mm/s"')
         times, _ = in_own_process(bench)
+        work = list(bench.physics.work)
+    for span, first, last in (("whole map", times[0], times[-1]), ("from die to die", times[1], times[-3])):
         own = {
-            kind: sum(
-                seconds
-                for name, start, seconds in bench.physics.work
-                if name == kind and times[0] <= start < times[-2]
-            )
+            kind: sum(seconds for name, start, seconds in work if name == kind and first <= start < last)
             for kind in ("sweep", "move")
         }
-    count, wall = len(times) - 2, times[-2] - times[0]
-    words = ", ".join(f"{kind} {seconds / count * 1e3:.0f} ms" for kind, seconds in own.items())
-    print(
-        f"{prober}: {words}, wall {wall / count * 1e3:.0f} ms per die: {wall / sum(own.values()):.3f} times "
-        "the instruments' own"
-    )
+        print(
+            f"{prober}, {dies} dies, {span}: sweeps {own['sweep']:.1f} s, moves {own['move']:.1f} s, wall "
+            f"{last - first:.1f} s: {(last - first) / sum(own.values()):.3f} times the instruments' own"
+        )
 
 
 def growth() -> None:
@@ -65,7 +60,7 @@ def growth() -> None:
             SimulatedBench(folder, prober="sentio", dies=dies, drift=0) as bench,
         ):
             times, memory = in_own_process(bench)
-        found.append(((times[-1] - times[0]) / dies * 1e3, memory))
+        found.append(((times[-2] - times[1]) / dies * 1e3, memory))
         print(f"{dies} dies: {found[-1][0]:.1f} ms per die, {memory:.0f} MB at the peak")
     print(
         f"Growth: time per die {found[1][0] / found[0][0] - 1:+.1%}, memory {found[1][1] / found[0][1] - 1:+.1%}"
@@ -73,6 +68,6 @@ def growth() -> None:
 
 
 if __name__ == "__main__":
-    for name in ("grbl", "sentio"):
+    for name in ("grbl", "sentio", "velox"):
         overhead(name)
     growth()
