@@ -341,7 +341,9 @@ class GrblController:
             homed += axes
         self._state = "Home"
         way = np.diff([self.believed, *(move.target for move in self._moves)], axis=0)
-        self._bench.log_work("move", np.linalg.norm(way, axis=1).sum() / self.settings[25] * 60 * self.realtime)
+        self._bench.log_work(
+            "move", np.linalg.norm(way, axis=1).sum() / self.settings[25] * 60 * self.realtime
+        )
 
         def finish() -> None:
             if alarm:

@@ -184,7 +184,7 @@ def controller_travel_is_changed(trial):
         trial.calibrate()
     with trial.stops("Also mark the contact height"):
         trial.teach("calibration", "go origin", "here origin", "save")
-    trial.teach("calibration", "go origin", "find 30 um", "here origin", "save")
+    trial.teach("calibration", "go origin", *["find 30 um"] * 11, "here origin", "save")
     assert trial.calibrate().verdict == "pass"
 
 
@@ -220,7 +220,7 @@ def contact_height_is_mistyped(trial):
     trial.as_first_released()
     with trial.stops("The probes touched at"):
         trial.calibrate()
-    trial.teach("calibration", "axes", "saw right", "saw down", "go origin", "find", "save")
+    trial.teach("calibration", "axes", "saw right", "saw down", "go origin", *["find"] * 11, "save")
     assert trial.calibrate().verdict == "pass"
 
 
@@ -367,6 +367,20 @@ def active_site_has_no_contact_height(trial):
     with trial.stops("no contact height"):
         trial.map()
     assert "NOT CONFIRMED" not in trial.reasons[-1]
+
+
+@on(*ALL)
+def probes_are_lowered_while_their_spacing_is_changed(trial):
+    class Clumsy:
+        def ask(self, prompt):
+            if prompt.standard == "line_450":
+                trial.thicken("calibration", trial.random.uniform(110e-6, 240e-6))
+            return vnalab.Answer()
+
+    with trial.stops("The probes touched at"):
+        vnalab.calibrate(
+            trial.bench.bench_file, trial.bench.kit_file, "trl", trial.folder / "trl", operator=Clumsy()
+        )
 
 
 @on(*ALL)

@@ -32,6 +32,12 @@ def update_table(path: Path, keys: Sequence[str], values: Mapping[str, Any]) -> 
     write_atomically(path, tomlkit.dumps(document))
 
 
+def on_one_line(values: Mapping[str, Any]) -> Any:
+    table = tomlkit.inline_table()
+    table.update(values)
+    return table
+
+
 def in_millimetres(value: float | Sequence[float]) -> Any:
     return (
         f"{value * 1e3:.4f} mm"

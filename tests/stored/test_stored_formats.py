@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 
 import vnalab
+from tests.helpers import edit
 
 
 @pytest.fixture(params=["version-1"])
@@ -39,7 +40,18 @@ def test_a_map_gives_the_same_dies(stored):
         assert (stored / "out" / now["file"]).is_file()
 
 
+@pytest.mark.parametrize("name", ["grbl.toml", "sentio.toml"])
+def test_a_bench_file_of_version_2_keeps_its_guards(stored, name):
+    bench = Path(shutil.copy(Path(__file__).with_name("version-2") / name, stored))
+    assert "Note" not in str(vnalab.dry_run(bench, stored / "kit.toml", "srm-half"))
+    assert "5 touchdowns" in str(vnalab.dry_run_map(bench, stored / "calibration", stored / "wafer.toml"))
+    edit(bench, "signs = { x = -1", "signs = { x = 1")
+    with pytest.raises(vnalab.InputError, match="has changed since"):
+        vnalab.dry_run(bench, stored / "kit.toml", "srm-half")
+
+
 def test_bench_kit_and_wafer_files_are_read(stored):
     bench = stored / "bench.toml"
-    assert "match" in str(vnalab.dry_run(bench, stored / "kit.toml", "srm-half"))
+    assert "match" in str(listing := vnalab.dry_run(bench, stored / "kit.toml", "srm-half"))
+    assert "no full record of its teaching" in listing[-1]
     assert "5 touchdowns" in str(vnalab.dry_run_map(bench, stored / "calibration", stored / "wafer.toml"))

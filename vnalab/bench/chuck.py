@@ -17,7 +17,7 @@ from vnalab.bench.interrupts import uninterrupted
 from vnalab.bench.limits import millimetres, park_height, require_within_travel, route, stated_heights
 from vnalab.bench.lookout import Lookout
 from vnalab.bench.motion import UNCONFIRMED, Motion
-from vnalab.bench.records import missing_guards
+from vnalab.bench.records import is_vouched_for, missing_guards
 from vnalab.bench.sensor import ContactSensor, Sensing
 from vnalab.bench.settings import MOST_OVERTRAVEL, XY, Bench
 from vnalab.bench.sites import other_sites_at, require_on_site
@@ -125,6 +125,11 @@ class Chuck:
         """Separate further on a site, so that its highest point is still cleared by the whole separation."""
         self._extra_gap[site] = max(0.0, *(-self._up * rise for rise in rises))
 
+    def feel_again(self) -> None:
+        """Somebody has had a hand on a positioner, and may have changed a probe's height."""
+        self._felt.clear()
+        self._lifted_up_to.clear()
+
     def park(self) -> str:
         """Far below the probes, and beside them if the bench file says where. Returns that in words."""
         self._lower_to_park()
@@ -197,8 +202,7 @@ class Chuck:
 
     def _survey(self, lowered: float) -> None:
         self._site = self._heights = None
-        self._felt.clear()
-        self._lifted_up_to.clear()
+        self.feel_again()
         self._known = {}
         for name in self._bench.sites:
             with suppress(InputError, NoContactHeight):
@@ -296,7 +300,7 @@ class Chuck:
     def _start_of_feeling(self, site: str, heights: Heights) -> float:
         """A height that was only typed could be wrong by any amount, so it is felt for all the way."""
         settings = self._bench.site(site)
-        typed = settings.contact_height is not None and "z" not in getattr(settings.taught, "numbers", ())
+        typed = settings.contact_height is not None and not is_vouched_for(settings, "z")
         first = heights.contact - self._up * self._bench.stage.feel_range
         return self._parked if typed or self._motion.above(self._parked, first) else first
 

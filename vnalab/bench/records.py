@@ -9,7 +9,7 @@ _KEYS = {"x": "origin", "y": "origin", "angle": "rotation", "z": "contact_height
 # By how much a number may be trimmed by hand, in millimetres and degrees.
 _TRIMS = {"x": 0.0101, "y": 0.0101, "angle": 0.0101, "z": 0.0201}
 # A frame's entries repeat to their last printed digit, but for these.
-_FRAME_TOLERANCES = {"temperature": 5.0, "theta": 0.005}
+_FRAME_TOLERANCES = {"temperature": 5.0, "theta": 0.005, "angle": 0.005, "home_x": 0.003, "home_y": 0.003}
 _LAST_DIGIT = 0.0015
 
 
@@ -92,13 +92,17 @@ def directions_confirmed(bench: Bench, frame: Frame) -> bool:
     )
 
 
+def is_vouched_for(site: Site, number: str) -> bool:
+    return site.taught is not None and number in site.taught.numbers
+
+
 def missing_guards(bench: Bench, names: Iterable[str]) -> list[str]:
-    """A note for each of these sites that has no record."""
+    """A note for each of these sites whose record lacks any of its numbers."""
     return [
-        f"Note: site '{name}' has no record of its teaching, so a mistyped number, a wrong axis direction or "
+        f"Note: site '{name}' has no full record of its teaching, so a mistyped number, a wrong axis direction or "
         f"a change at the prober cannot be noticed. For that guard, {teach_again(name)}"
         for name in dict.fromkeys(names)
-        if bench.site(name).taught is None
+        if not all(is_vouched_for(bench.site(name), number) for number in numbers_of(bench.site(name)))
     ]
 
 

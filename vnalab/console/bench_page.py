@@ -85,6 +85,7 @@ class BenchPage:
                     "position": teacher.position,
                     "taught": lesson.describe(),
                     "note": note,
+                    "remark": None if note else lesson.remark,
                     "dies": aligning,
                     "axes_confirmed": teacher.axes.confirmed,
                     "axes_waiting": teacher.axes.waiting,
@@ -98,7 +99,7 @@ class BenchPage:
                     if command.get("action") == "leave":
                         return None
                     self._jog(lesson, command)
-                    note = lesson.remark
+                    note = None
                 except InputError as error:
                     note = str(error)
 

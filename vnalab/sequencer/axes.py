@@ -8,8 +8,8 @@ from vnalab.errors import InputError
 _MOVE = 1e-3
 _WORDS = {"right": ("x", 1), "left": ("x", -1), "up": ("y", 1), "down": ("y", -1)}
 _QUESTION = (
-    "Seen from above, which way did the probes just go over the substrate? That is against the chuck's own way. "
-    "Answer with saw right, left, up or down; axes starts again."
+    "Seen from above, which way did the probes just go over the substrate? The chuck itself went the other way. "
+    "Answer with saw right, left, up or down."
 )
 
 
@@ -51,7 +51,7 @@ class AxisCheck:
                 f"{axis} = {-getattr(self._bench.stage.signs, axis)} there in {self._bench.origin}, and teach again."
             )
         if axis == "x":
-            return self._show("y")
+            return f"That agrees. Now the other axis. {self._show('y')}"
         self.confirmed = True
         return "Both axes count as the bench file says."
 

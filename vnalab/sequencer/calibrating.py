@@ -99,6 +99,7 @@ class CalibrationSequencer:
         if self._chuck is None or prompt.routine:
             return self._operator.ask(prompt)
         if not prompt.under_probes:
+            self._chuck.feel_again()
             return self._operator.ask(replace(prompt, text=f"The chuck is separated. {prompt.text}"))
         with self._chuck.handed_over() as parked:
             return self._operator.ask(replace(prompt, text=f"{parked} {prompt.text}"))

@@ -12,7 +12,7 @@ from vnalab.bench.chuck import Chuck
 from vnalab.bench.feeling import EarlyContact
 from vnalab.bench.instruments import Position
 from vnalab.bench.limits import millimetres
-from vnalab.bench.records import directions_confirmed
+from vnalab.bench.records import changed_entries, directions_confirmed, numbers_of
 from vnalab.bench.settings import MOST_OVERTRAVEL, XY, Bench, Frame
 from vnalab.bench.sites import covers, other_sites_at, require_on_site
 from vnalab.errors import InputError
@@ -194,14 +194,25 @@ class Teacher:
 
     def _end_of_search(self, start: float) -> float:
         """Beside the pads the sensor feels nothing, so one search never goes far."""
-        up, expected = self._signs.z, self._contact or self._bench.site(self.site).contact_height
         if self._station_heights is not None:
             return self._station_heights.contact
-        end = start + up * _LARGEST_RISE
-        if expected is not None:
-            end = up * (max(up * expected, up * start) + _PAST_EXPECTED)
+        up, site = self._signs.z, self._bench.site(self.site)
+        known = site.contact_height if self._contact is None else self._contact
+        to_go = math.inf if known is None else max(up * (known - start), 0.0) + _PAST_EXPECTED
+        if not self._height_still_holds():
+            to_go = min(to_go, _LARGEST_RISE)
+        end = start + up * to_go
         low, high = self._bench.stage.travel.z
         return min(max(end, low), high)
+
+    def _height_still_holds(self) -> bool:
+        site = self._bench.site(self.site)
+        if self._contact is not None:
+            return True
+        if site.taught is None or site.contact_height is None:
+            return False
+        unedited = site.taught.numbers.get("z") == numbers_of(site)["z"]
+        return unedited and not changed_entries(site.taught.frame, self.frame())
 
     def _require_over_own_site(self) -> None:
         bench, here = self.taught_bench(), self.position[:2]

@@ -6,7 +6,7 @@ from typing import Any
 
 from vnalab.bench.records import changed_entries, describe_changes, numbers_of
 from vnalab.bench.settings import BENCH_VERSION, Bench, Extent, Frame
-from vnalab.editing import in_millimetres, update_table
+from vnalab.editing import in_millimetres, on_one_line, update_table
 from vnalab.errors import InputError
 
 _RECORDED = {"origin": ("x", "y"), "rotation": ("angle",), "contact_height": ("z",)}
@@ -55,6 +55,7 @@ def write_site(bench: Bench, name: str, taught: Mapping[str, Any], frame: Frame)
         del numbers["found"]
         keys["overtravel"] = None  # It belonged to the height that has just been replaced.
     record = {"numbers": numbers, "signs": bench.stage.signs.model_dump(), "frame": frame}
+    record = {key: on_one_line(table) for key, table in record.items()}
     update_table(Path(bench.origin), (), {"version": BENCH_VERSION})
     update_table(Path(bench.origin), ("sites", name), keys | {"taught": record})
 
@@ -62,5 +63,5 @@ def write_site(bench: Bench, name: str, taught: Mapping[str, Any], frame: Frame)
 def write_extent(bench: Bench, name: str, extent: Extent) -> dict[str, Any]:
     keys = ("x", "y") if extent.diameter is None else ("diameter", "centre")
     written = {key: in_millimetres(getattr(extent, key)) for key in keys}
-    update_table(Path(bench.origin), ("sites", name, "extent"), written)
+    update_table(Path(bench.origin), ("sites", name), {"extent": on_one_line(written)})
     return written

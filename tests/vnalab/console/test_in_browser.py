@@ -173,7 +173,11 @@ def test_confirming_the_axes_finding_the_contact_and_parking(bench, start_consol
     expect(page.get_by_role("button", name="Park")).to_be_disabled()
     for name in ("Confirm the axes", "Saw right", "Saw down", "Go there"):
         click(page, name)
+    page.get_by_text("500 µm").click()
+    for _ in range(9):
+        click(page, "▲ Raise")
     page.get_by_label("Overtravel").fill("30 um")
+    click(page, "Find it with the analyzer")
     click(page, "Find it with the analyzer")
     expect(page.locator("#page-teach")).to_contain_text("The probes touch at z = -4.00")
     press_pedal(page, "Save and finish")

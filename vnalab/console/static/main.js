@@ -51,7 +51,7 @@ function render() {
   const words = state.stopping ? "Stopping" : state.prompt ? "Your turn" : doing;
   fill(byId("doing"), words, () => (words ? badge(state.prompt ? "warn" : "busy", words) : "Idle"));
   const { chosen, outcome } = state;
-  fill(byId("chosen"), chosen, () =>
+  fill(byId("chosen"), chosen ?? null, () =>
     chosen ? [`${chosen.method} `, badge(chosen.verdict)] : "Not calibrated",
   );
   // A failure is shown on every page, because it may say that the chuck is still in contact.

@@ -40,7 +40,7 @@ export function teachPage(root) {
     button("Write its position into the kit", () => order("place", name())),
   ];
   const sweep = button("Sweep here", () => order("sweep"));
-  const overtravel = element("input", { placeholder: "Overtravel, such as 50 µm", ariaLabel: "Overtravel" });
+  const overtravel = element("input", { placeholder: "µm" });
   const find = button("Find it with the analyzer", () => order("find", overtravel.value.trim()));
   const showAxes = button("Confirm the axes", () => order("axes"));
   const seen = div(
@@ -69,7 +69,7 @@ export function teachPage(root) {
       axes,
       element("h4", {}, "1. Contact height"),
       div("row", mark),
-      div("row", find, overtravel),
+      div("row", find, element("label", { className: "row" }, "Overtravel", overtravel)),
       element("h4", {}, "2. Two places, far apart"),
       div(
         "row",
@@ -124,7 +124,7 @@ export function teachPage(root) {
         ? "Starting lowers the chuck and finds its position. No height is ever guessed."
         : "This is a manual station, so there is nothing to teach.";
       words.textContent = jog
-        ? `Teaching site ${jog.site}. Watch the probes through the microscope.`
+        ? (jog.remark ?? `Teaching site ${jog.site}. Watch the probes through the microscope.`)
         : resting;
       if (idle())
         pedal.set("Start teaching", setup.prober ? () => start("teach", { site: site.value }) : null);
