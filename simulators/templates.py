@@ -1,6 +1,7 @@
 """The kit and bench files of the simulated bench. Users copy them as templates, so they explain themselves."""
 
 import json
+import re
 from typing import Any
 
 from vnalab.simulators import station
@@ -173,17 +174,19 @@ travel = {{ x = ["-149 mm", "-1 mm"], y = ["-149 mm", "-1 mm"], z = ["-9.5 mm", 
     else:
         own = f"""resource = "{address}"  # on a real bench the port is {35555 if driver == "sentio" else 1412}
 travel = {{ x = ["1 mm", "149 mm"], y = ["1 mm", "149 mm"], z = ["0 mm", "17 mm"] }}"""
+    port = int(re.findall(r":(\d+)", address)[-1])
     return f"""
-# Positions are in the controller's own coordinates. On a real bench, replace every number below:
-# another station's heights will crash your probes. driver = "manual" needs none of them.
+# Positions are in the controller's own coordinates. On a real bench, replace the travel, empty each
+# site (but for its station_site) and teach it: another station's heights will crash your probes.
+# driver = "manual" needs none of this.
 [prober]
 driver = "{driver}"
 {own}
 signs = {_value(_SIGNS)}  # +1: counts up towards the substrate's +x, +y, and the probes
-""" + "".join(_site(prober, name, surface) for name, surface in surfaces.items())
+""" + "".join(_site(prober, port, name, surface) for name, surface in surfaces.items())
 
 
-def _site(prober: str, name: str, surface: Surface) -> str:
+def _site(prober: str, port: int, name: str, surface: Surface) -> str:
     """As vnalab teach leaves it."""
     origin, own = surface.origin, {}
     if prober in ("sentio", "velox"):
@@ -199,7 +202,7 @@ def _site(prober: str, name: str, surface: Surface) -> str:
     low, high = surface.corners
     box = {"x": _millimetres(low.real, high.real), "y": _millimetres(low.imag, high.imag)}
     extent = {"diameter": _millimetres(DIAMETER)} if name == "wafer" else box
-    record = {"numbers": _as_record(numbers), "signs": _SIGNS, "frame": frame}
+    record = {"numbers": _as_record(numbers), "signs": _SIGNS, "frame": frame, "simulator_port": port}
     return _table(f"sites.{name}", numbers | own | {"extent": extent}) + _table(
         f"sites.{name}.taught", record
     )

@@ -49,6 +49,46 @@ def raising_over_another_site_while_teaching(trial):
             trial.as_first_released()
 
 
+@on(*GRBL)
+def one_step_too_many_while_teaching(trial):
+    with trial.stops("beyond -4.000 mm, the contact height that was taught last"):
+        trial.teach("calibration", "go origin", *["z 500 um"] * 11)
+    trial.thicken("calibration", -100e-6)
+    trial.teach("calibration", "go origin", *["z 500 um"] * 10, "z 50 um", "z 50 um", "contact", "save")
+    assert trial.calibrate().verdict == "pass"
+
+
+@on(*ALL)
+def template_is_copied_with_its_sites(trial):
+    """To the simulator, any other port is another bench."""
+    text = trial.bench.bench_file.read_text()
+    trial.bench.bench_file.write_text(re.sub(r"simulator_port = \d+", "simulator_port = 9", text))
+    with trial.stops("have not been confirmed"):
+        trial.teach("wafer", "go origin", "here origin", "save")
+    trial.teach("wafer", "go origin", "axes", "saw left", "saw down", "go origin", "here origin", "save")
+
+
+@on(*ALL)
+def long_backlash_leads_over_a_higher_site(trial):
+    """The approach to the lowest row of dies begins over the calibration substrate."""
+    update_table(trial.bench.wafer_file, (), {"drift": None})
+    update_table(trial.bench.bench_file, ("prober",), {"backlash": "12 mm"})
+    trial.calibration()
+    x, y = trial.physics.surfaces["wafer"].origin
+    trial.move("calibration", origin=(x, y - trial.bench.wafer.pitch - 18e-3))
+    assert trial.map().done == 9
+
+
+@on(*STATIONS)
+def another_site_separates_too_little(trial):
+    trial.prober.sites[0].separation = 20.0
+    assert "10 mm below the probes" in vnalab.park(trial.bench.bench_file)
+    assert trial.calibrate().verdict == "pass"
+    trial.as_first_released()
+    with trial.stops("separates by less than 50"):
+        trial.map()
+
+
 @on(*CONTROLLERS)
 def z_switch_reads_as_tripped(trial):
     trial.teach("calibration", "go origin")

@@ -30,6 +30,8 @@ _SAME_LEVEL = 15e-6
 # And for a square of this size: on a site without an extent, and where a higher site may be in the way.
 _PATCH, _DOUBTFUL_PATCH = 25e-3, 5e-3
 _LARGEST_COMPENSATION = 200e-6
+# A longer approach may lead over another site, so the chuck makes it parked.
+_SHORT_BACKLASH = 2e-3
 
 
 class Chuck:
@@ -96,6 +98,8 @@ class Chuck:
             self._change_site(site, waypoints)
         if self._patch_at(site, target) not in self._felt:
             self.lookout.require_right_station_site(site, target)
+            self._lower_to_park()
+        elif self._bench.stage.backlash > _SHORT_BACKLASH:
             self._lower_to_park()
         self._motion.follow(waypoints)
 
@@ -173,7 +177,9 @@ class Chuck:
         """Without a height that is known to be clear, the chuck goes parked."""
         waypoints = route(self._bench, target, "that position")
         self.lookout.require_free_to_move()
-        self._motion.clear_height = self._parked if clear_height is None else clear_height
+        if clear_height is None or self._bench.stage.backlash > _SHORT_BACKLASH:
+            clear_height = self._parked
+        self._motion.clear_height = clear_height
         self._motion.follow(waypoints)
 
     def jog_vertically(self, z: float) -> None:
@@ -287,7 +293,7 @@ class Chuck:
                 self._motion.clear_height = self._parked
                 self._motion.separate()
         if touch is not None:
-            raise early_contact(site, touch, heights, self._up)
+            raise early_contact(self._bench, site, touch, heights)
         self._lifted_up_to[patch] = last
 
     def _say_if_blind(self, sensor: ContactSensor) -> None:
@@ -337,11 +343,11 @@ class Chuck:
             f"the station's contact height for site {name}",
         )
         if self._up * (heights.contact - heights.separation) < 50e-6 - 1e-9:
-            raise InputError(
+            raise NoContactHeight(
                 f"The station separates by less than 50 µm on site {name}. Set a larger separation there."
             )
         if heights.overtravel > MOST_OVERTRAVEL:
-            raise InputError(
+            raise NoContactHeight(
                 f"The station adds {show(heights.overtravel, 'm')} of overtravel on site {name}, which would "
                 "harm an RF probe. Set less there."
             )

@@ -8,7 +8,7 @@ from vnalab.bench.instruments import Heights
 from vnalab.bench.limits import millimetres
 from vnalab.bench.motion import Motion
 from vnalab.bench.sensor import ContactSensor
-from vnalab.bench.settings import Site
+from vnalab.bench.settings import Bench, Site
 from vnalab.errors import InstrumentError
 from vnalab.quantities import show
 
@@ -58,13 +58,17 @@ def find_first_touch(motion: Motion, sensor: ContactSensor, last: float, up: int
     return None
 
 
-def early_contact(site: str, touch: float, heights: Heights, up: int) -> EarlyContact:
-    if up * (touch - heights.separation) <= 0:
+def early_contact(bench: Bench, site: str, touch: float, heights: Heights) -> EarlyContact:
+    if bench.site(site).contact_height is None:
+        remedy = f"Set the contact height again at the station, and then run: vnalab teach --site {site}"
+    else:
+        remedy = f"Find the contact height again, with find in: vnalab teach --site {site}"
+    if bench.stage.signs.z * (touch - heights.separation) <= 0:
         when = "before the chuck had even reached its separation height"
     else:
         when = f"{show(abs(heights.contact - touch), 'm', 2)} or more before the contact height"
     return EarlyContact(
         f"The probes touched at z = {millimetres(touch)} on site '{site}', {when}. The chuck was lowered "
         "again. The substrate is thicker than the one that was taught, the probes have been lowered, or the "
-        f"contact height of {millimetres(heights.contact)} is wrong. Find the contact height again."
+        f"contact height of {millimetres(heights.contact)} is wrong. {remedy}"
     )

@@ -73,7 +73,7 @@ class Refused(InstrumentError):
 
 
 class NoContactHeight(InstrumentError):
-    """The station keeps its sites' heights, but has none for this one."""
+    """The station keeps its sites' heights, but has none that can be used for this one. The others still work."""
 
 
 class Position(NamedTuple):

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from vnalab.bench.settings import Bench, Frame, Site
+from vnalab.bench.settings import Bench, Frame, Site, Taught
 from vnalab.errors import InputError
 
 _KEYS = {"x": "origin", "y": "origin", "angle": "rotation", "z": "contact_height", "site": "station_site"}
@@ -88,8 +88,12 @@ def directions_confirmed(bench: Bench, frame: Frame) -> bool:
         site.taught.signs == bench.stage.signs
         and not any(key.endswith("_direction") for key in changed_entries(site.taught.frame, frame))
         for site in bench.sites.values()
-        if site.taught is not None
+        if site.taught is not None and not _is_from_template(bench, site.taught)
     )
+
+
+def _is_from_template(bench: Bench, taught: Taught) -> bool:
+    return taught.simulator_port is not None and f":{taught.simulator_port}" not in bench.stage.address
 
 
 def is_vouched_for(site: Site, number: str) -> bool:

@@ -88,12 +88,6 @@ class ProberSettings(Table):
     options: dict[str, Any] = Field(default_factory=dict)
 
     @model_validator(mode="after")
-    def _small_backlash(self) -> Self:
-        if self.backlash > 2e-3:
-            raise ValueError("a backlash of more than 2 mm would lead beside the substrate. Check its unit")
-        return self
-
-    @model_validator(mode="after")
     def _parks_within_travel(self) -> Self:
         for value, (low, high) in zip(self.park or (), (self.travel.x, self.travel.y), strict=False):
             if not low + self.backlash <= value <= high:
@@ -131,11 +125,15 @@ class Extent(Table):
 
 
 class Taught(Table):
-    """Written by teaching alone: the numbers that it found, and what they depend on."""
+    """Written by teaching alone: the numbers that it found, and what they depend on.
+
+    The simulator writes one too, with its prober's port, because its file is copied as a template.
+    """
 
     numbers: dict[str, float | str]
     signs: Signs
     frame: Frame = Field(default_factory=dict)
+    simulator_port: int | None = None
 
 
 class Site(Table):

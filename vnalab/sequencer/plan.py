@@ -87,18 +87,17 @@ def list_moves(bench: Bench, kit: Kit, placements: Sequence[Placement]) -> list[
             target = target_of(bench, placement, copy)
             require_reachable(bench, kit, Destination(placement.site, target, label, placement.spacing))
         earlier = placements[: number - 1]
-        lines.append(
-            f"     separate to {separation}"
-            if earlier and earlier[-1].site == placement.site
-            else "     park"
-        )
-        if earlier and placement.spacing not in (None, earlier[-1].spacing):
-            lines.append("     wait for the operator to change the probe spacing")
-        if placement.turned != (bool(earlier) and earlier[-1].turned):
+        respaced = bool(earlier) and placement.spacing not in (None, earlier[-1].spacing)
+        to_turn = placement.turned != (bool(earlier) and earlier[-1].turned)
+        stays = bool(earlier) and earlier[-1].site == placement.site
+        lines.append(f"     separate to {separation}" if stays and not to_turn else "     park")
+        if respaced:
+            lines += ["     wait for the operator to change the probe spacing", "     park"]
+        if to_turn:
             lines.append("     wait for the operator to turn the substrate")
         waypoints = route(bench, target_of(bench, placement), placement.standard)
         lines += [f"     move to {millimetres(*waypoint)}" for waypoint in waypoints]
-        if all(item.site != placement.site for item in earlier):
+        if respaced or to_turn or all(item.site != placement.site for item in earlier):
             lines.append("     rise in small steps, feeling for the probes")
         lines.append(f"     contact at {contact}, and measure")
     if bench.prober is not None:

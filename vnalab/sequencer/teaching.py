@@ -23,6 +23,7 @@ DEFAULT_SEPARATION = 300e-6
 
 _LARGEST_RISE = 500e-6
 _LARGEST_RISE_IN_CONTACT = 10e-6
+_LARGEST_RISE_PAST_RECORD = 50e-6
 _WELL_BELOW = 1e-3
 _FINE_MOVE = 2e-3
 _SAME_PLACE = 200e-6
@@ -83,6 +84,9 @@ class Teacher:
             limit, where = _LARGEST_RISE_IN_CONTACT, "That is beyond the contact height. "
         elif beyond is not None and beyond < -_WELL_BELOW:
             limit = math.inf
+        elif beyond is None and (recorded := self._recorded_height_below(z)) is not None:
+            limit = _LARGEST_RISE_PAST_RECORD
+            where = f"That is beyond {millimetres(recorded)}, the contact height that was taught last. "
         if dz > limit + 1e-12:
             raise InputError(f"{where}Rise by at most {show(limit, 'm')} a step, and watch the probes.")
         if dz > 0:
@@ -204,6 +208,13 @@ class Teacher:
         end = start + up * to_go
         low, high = self._bench.stage.travel.z
         return min(max(end, low), high)
+
+    def _recorded_height_below(self, z: float) -> float | None:
+        """It takes many large steps to come up from parking, and one too many is easily made."""
+        recorded = self._bench.site(self.site).contact_height
+        if recorded is None or not self._height_still_holds():
+            return None
+        return recorded if self._signs.z * (z - recorded) > _LARGEST_RISE_PAST_RECORD else None
 
     def _height_still_holds(self) -> bool:
         site = self._bench.site(self.site)
