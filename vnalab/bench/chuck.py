@@ -32,6 +32,8 @@ _PATCH, _DOUBTFUL_PATCH = 25e-3, 5e-3
 _LARGEST_COMPENSATION = 200e-6
 # A longer approach may lead over another site, so the chuck makes it parked.
 _SHORT_BACKLASH = 2e-3
+# How much further than its separation a site may stand up at one end, and still be crossed and felt for.
+_UNEVENNESS = 400e-6
 
 
 class Chuck:
@@ -106,9 +108,7 @@ class Chuck:
     def contact(self, rise: float = 0.0) -> None:
         """`rise` is added to the site's contact height, for a wafer that is not level."""
         assert self._site is not None, "move_to chooses the site first"
-        assert self._heights is not None
-        heights = replace(self._heights, contact=self._heights.contact + rise)
-        require_within_travel(self._bench, "z", heights.contact, "the contact height")
+        heights = self._heights_with(rise)
         self.lookout.require_free_to_land(self._site)
         here = self._motion.confirm_unmoved()
         patch = self._patch_at(self._site, here[:2])
@@ -124,6 +124,18 @@ class Chuck:
         self.touchdowns += 1
         self._motion.leave().contact(heights)
         self._confirm_contact(here, heights)
+
+    def feel_at(self, site: str, target: XY, name: str, rise: float = 0.0) -> None:
+        """Make sure that a contact there would do no harm, without making one. The chuck comes and leaves low."""
+        if site == self._site:
+            self._motion.clear_height = self._motion.lowest(self._motion.clear_height, self._wide_gap())
+        self.move_to(site, target, name)
+        heights = self._heights_with(rise)
+        self.lookout.require_free_to_land(site)
+        patch = self._patch_at(site, target)
+        last = last_lifted_height(self._bench.site(site), heights, self._up)
+        self._feel(site, heights, last, self._wide_gap() if patch in self._felt else None)
+        self._felt.setdefault(patch, heights.contact)
 
     def allow_for_tilt(self, site: str, rises: Sequence[float]) -> None:
         """Separate further on a site, so that its highest point is still cleared by the whole separation."""
@@ -234,6 +246,16 @@ class Chuck:
         assert self._heights is not None
         return self._heights.separation - self._up * self._extra_gap.get(self._site, 0.0)
 
+    def _wide_gap(self) -> float:
+        height = self._separation() - self._up * _UNEVENNESS
+        return self._parked if self._motion.above(self._parked, height) else height
+
+    def _heights_with(self, rise: float) -> Heights:
+        assert self._heights is not None
+        heights = replace(self._heights, contact=self._heights.contact + rise)
+        require_within_travel(self._bench, "z", heights.contact, "the contact height")
+        return heights
+
     def _change_site(self, name: str, waypoints: Sequence[XY]) -> None:
         for note in missing_guards(self._bench, [name]):
             self._tell_once(note)
@@ -273,12 +295,12 @@ class Chuck:
         x, y = self._bench.site(site).origin or (0.0, 0.0)
         return site, size, round((target[0] - x) / size), round((target[1] - y) / size)
 
-    def _feel(self, site: str, heights: Heights, last: float) -> None:
+    def _feel(self, site: str, heights: Heights, last: float, first: float | None = None) -> None:
         """Rise to `last` with the probes lifted, or else lower the chuck and raise."""
         patch = self._patch_at(site, self._motion.confirm_unmoved()[:2])
-        if patch in self._felt:
+        if first is None and patch in self._felt:
             first = self._separation()
-        else:
+        elif first is None:
             first = self._lifted_up_to.get(patch, self._start_of_feeling(site, heights))
         first = self._motion.lowest(first, last)
         self._motion.clear_height = first

@@ -5,6 +5,8 @@ from collections.abc import Collection
 from concurrent.futures import Future, ThreadPoolExecutor
 from datetime import timedelta
 
+from vnalab.bench.chuck import Chuck
+from vnalab.bench.feeling import EarlyContact
 from vnalab.calibration.calibration import correct
 from vnalab.errors import InstrumentError
 from vnalab.rf.arrays import Complex
@@ -21,6 +23,7 @@ from vnalab.sequencer.rig import Rig
 from vnalab.sequencer.witnesses import Witnesses
 from vnalab.wafers.alignment import Alignment
 from vnalab.wafers.layout import Target
+from vnalab.wafers.outline import outermost_targets
 
 _HEAD_START = 0.003
 _WITNESSES = 3
@@ -55,6 +58,8 @@ class MapSequencer:
         if self._chuck is not None:
             rises = self._alignment.rise(self._layout.all_points())
             self._chuck.allow_for_tilt(self._alignment.site, (rises.min(), rises.max()))
+            # Before the monitor: a station that has just been loaded can feel this site without a change of site.
+            self._feel_across(self._chuck)
         with ThreadPoolExecutor(1) as self._worker:
             if self._drift:
                 self._drift.settle_earlier()
@@ -175,6 +180,22 @@ class MapSequencer:
         # By now the last device is stored. If that failed, the probes are spared another touchdown.
         self._await_storing()
         self._chuck.contact(self._alignment.rise(target.point))
+
+    def _feel_across(self, chuck: Chuck) -> None:
+        """First where pads are known to be. A tilt that the files lack, or have wrong, is largest at the edge."""
+        found = [result.target for result in self._run.results() if result.status == "measured"]
+        first = self._layout.target(found[-1] if found else 0)
+        for target in (first, *outermost_targets(self._layout, first)):
+            place = self._alignment.chuck_position(target.point)
+            try:
+                chuck.feel_at(self._alignment.site, place, str(target), self._alignment.rise(target.point))
+            except EarlyContact as error:
+                if target is not first:
+                    error.add_note(
+                        f"That was at {target}, but not at {first}, so the wafer lies tilted. Clean and level "
+                        "the chuck. On a stage whose heights are taught, vnalab teach --wafer can record the tilt."
+                    )
+                raise
 
     def _lift_and_check(self, target: Target, waves: Waves) -> list[int]:
         if self._chuck is None or self._contact is None:

@@ -6,8 +6,12 @@ from vnalab.bench.limits import millimetres
 from vnalab.bench.settings import Extent
 from vnalab.bench.sites import rectangle_around
 from vnalab.errors import InputError
-from vnalab.wafers.layout import Layout
+from vnalab.wafers.layout import Layout, Target
 from vnalab.wafers.plan import WaferTables
+
+# Between six directions, a tilt reaches at most 15 % further than along the nearest of them.
+_DIRECTIONS = 6
+_NEARBY = 12e-3
 
 
 def extent_of_wafer(tables: WaferTables, layout: Layout) -> Extent:
@@ -20,6 +24,16 @@ def extent_of_wafer(tables: WaferTables, layout: Layout) -> Extent:
     # The origin may be anywhere in its die, which shifts the disc by as much.
     reach = float(np.abs(layout.all_points() - centre).max()) + 1e-6
     return Extent.model_construct(diameter=max(tables.diameter, 2 * reach), centre=(centre.real, centre.imag))
+
+
+def outermost_targets(layout: Layout, first: Target) -> list[Target]:
+    """Round the map's edge, leaving out any that lie near `first` or near each other."""
+    points, found = layout.all_points(), [first]
+    for direction in np.exp(2j * np.pi * (np.arange(_DIRECTIONS) + 0.25) / _DIRECTIONS):
+        target = layout.target(int((points / direction).real.argmax()))
+        if all(abs(target.point - other.point) > _NEARBY for other in found):
+            found.append(target)
+    return found[1:]
 
 
 def require_within_outline(tables: WaferTables, layout: Layout) -> None:
