@@ -137,7 +137,7 @@ class Station:
         self.bench.log_work("move", duration)
         while (elapsed := time.monotonic() - began) < duration:
             self.bench.move_chuck(tuple(start + (end - start) * elapsed / duration))
-            time.sleep(min(_TICK, duration - elapsed))
+            time.sleep(max(0.0, min(_TICK, began + duration - time.monotonic())))
         self.bench.move_chuck(tuple(end))
         if breakdown == "reset":
             raise ConnectionResetError

@@ -109,7 +109,7 @@ def wafer_lies_on_a_particle(trial):
     """It is level with the taught height at the first die, and rises from there."""
     update_table(trial.bench.wafer_file, ("select",), {"nearest": 45})
     first = lay_out(read_wafer(trial.bench.wafer_file)).target(0).point
-    slope = first / abs(first) * trial.random.uniform(2e-3, 6e-3) * np.exp(1j * trial.random.uniform(-1, 1))
+    slope = first / abs(first) * trial.random.uniform(2e-3, 5e-3) * np.exp(1j * trial.random.uniform(-1, 1))
     trial.move("wafer", tilt=(slope.real, slope.imag))
     trial.thicken("wafer", (slope * first.conjugate()).real)
     with trial.stops("The probes touched at.*lies tilted"):

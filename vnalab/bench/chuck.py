@@ -6,7 +6,7 @@ the work ends, it is parked.
 """
 
 from collections.abc import Callable, Hashable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import replace
 from types import TracebackType
 from typing import Self
@@ -33,7 +33,7 @@ _LARGEST_COMPENSATION = 200e-6
 # A longer approach may lead over another site, so the chuck makes it parked.
 _SHORT_BACKLASH = 2e-3
 # How much further than its separation a site may stand up at one end, and still be crossed and felt for.
-_UNEVENNESS = 400e-6
+_UNEVENNESS = 200e-6
 
 
 class Chuck:
@@ -124,6 +124,18 @@ class Chuck:
         self.touchdowns += 1
         self._motion.leave().contact(heights)
         self._confirm_contact(here, heights)
+
+    @contextmanager
+    def keeping_sensor(self) -> Iterator[None]:
+        """For feeling at several places, with the analyzer set up only once. It measures nothing else meanwhile."""
+        self._lower_to_park()
+        borrow = self._sensing
+        with borrow() as sensor:
+            self._sensing = lambda: nullcontext(sensor)
+            try:
+                yield
+            finally:
+                self._sensing = borrow
 
     def feel_at(self, site: str, target: XY, name: str, rise: float = 0.0) -> None:
         """Make sure that a contact there would do no harm, without making one. The chuck comes and leaves low."""
@@ -310,6 +322,7 @@ class Chuck:
                 return
             self._tell_once(f"Feeling for the probes on site '{site}'")
             self._say_if_blind(sensor)
+            sensor.begin()
             touch = rise_until_touch(self._motion, sensor, first, last)
             if touch is not None:
                 self._motion.clear_height = self._parked

@@ -41,6 +41,10 @@ class ContactSensor:
         self._previous = repeats[-1]
         self.sees_open_pads = bool((self._limit < change_by(_SMALL_PAD, frequency, _Z0)).any())
 
+    def begin(self) -> None:
+        """Before a rise. The one before may have ended near a pad, where a probe reads a little differently."""
+        self._previous = self._look()
+
     def touching_ports(self) -> list[int]:
         """From 1. A reading that says so is taken twice, so that one glitch stops nothing."""
         for _ in range(2):

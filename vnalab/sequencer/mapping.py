@@ -59,7 +59,8 @@ class MapSequencer:
             rises = self._alignment.rise(self._layout.all_points())
             self._chuck.allow_for_tilt(self._alignment.site, (rises.min(), rises.max()))
             # Before the monitor: a station that has just been loaded can feel this site without a change of site.
-            self._feel_across(self._chuck)
+            with self._chuck.keeping_sensor():
+                self._feel_across(self._chuck)
         with ThreadPoolExecutor(1) as self._worker:
             if self._drift:
                 self._drift.settle_earlier()

@@ -9,8 +9,8 @@ from vnalab.errors import InputError
 from vnalab.wafers.layout import Layout, Target
 from vnalab.wafers.plan import WaferTables
 
-# Between six directions, a tilt reaches at most 15 % further than along the nearest of them.
-_DIRECTIONS = 6
+# Between five directions, a tilt reaches at most 24 % further than along the nearest of them.
+_DIRECTIONS = 5
 _NEARBY = 12e-3
 
 
