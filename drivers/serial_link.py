@@ -1,5 +1,6 @@
 """A link over pyserial: a COM port, a device file, or `socket://host:port`."""
 
+import select
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -12,15 +13,18 @@ from vnalab.files import reason
 
 # Changing a port's timeout reconfigures it, which upsets some USB adapters. So it is short and fixed.
 _POLL = 0.05
+_CHUNK = 4096
 
 
 class SerialLink:
     def __init__(self, port: str, baud_rate: int, timeout: float) -> None:
         self.name = port
         self._received = bytearray()
+        self._is_socket = port.lower().startswith("socket://")
+        wait = 0 if self._is_socket else _POLL
         try:
             self._port = serial.serial_for_url(
-                port, baud_rate, timeout=_POLL, write_timeout=timeout, exclusive=True, do_not_open=True
+                port, baud_rate, timeout=wait, write_timeout=timeout, exclusive=True, do_not_open=True
             )
         except ValueError as error:
             raise InputError(
@@ -58,7 +62,15 @@ class SerialLink:
                     f"{self.name} did not answer within {timeout:.3g} s. Check its power and cable."
                 )
             with self._faults("was disconnected"):
-                self._received += self._port.read(max(1, self._port.in_waiting))
+                self._received += self._read_available()
+
+    def _read_available(self) -> bytes:
+        """pyserial's socket does not say how many bytes wait, and one at a time costs a millisecond a line."""
+        if not self._is_socket:
+            return bytes(self._port.read(max(1, self._port.in_waiting)))
+        if not (data := self._port.read(_CHUNK)):
+            select.select([self._port], [], [], _POLL)
+        return bytes(data)
 
     def _take(self, count: int) -> bytes:
         data = bytes(self._received[:count])

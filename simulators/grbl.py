@@ -424,10 +424,17 @@ class GrblController:
                 started = started or time.monotonic()
                 # Even without real time a move is not over at once, unless something waits for it.
                 if self.realtime or not self._when_still:
-                    self._changed.wait(_TICK)
+                    self._changed.wait(self._next_tick(started))
                 elapsed, started = time.monotonic() - started, time.monotonic()
                 if self._state != "Hold:0" and not self._deaf:
                     self._advance(elapsed if self.realtime else math.inf)
+
+    def _next_tick(self, started: float) -> float:
+        """Shorter for the last of a move, which then takes no longer than it should."""
+        if not self.realtime or not self._moves or self._state == "Hold:0" or self._deaf:
+            return _TICK
+        needed = math.dist(self._moves[0].target, self.believed) / self._moves[0].speed
+        return max(0.0, min(_TICK, started + needed - time.monotonic()))
 
     def _advance(self, seconds: float) -> None:
         while self._moves and seconds > 0:
