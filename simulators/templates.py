@@ -174,7 +174,8 @@ travel = {{ x = ["-149 mm", "-1 mm"], y = ["-149 mm", "-1 mm"], z = ["-9.5 mm", 
     else:
         own = f"""resource = "{address}"  # on a real bench the port is {35555 if driver == "sentio" else 1412}
 travel = {{ x = ["1 mm", "149 mm"], y = ["1 mm", "149 mm"], z = ["0 mm", "17 mm"] }}"""
-    port = int(re.findall(r":(\d+)", address)[-1])
+    # A study that moves the chuck itself has no address.
+    port = int(found[-1]) if (found := re.findall(r":(\d+)", address)) else 0
     return f"""
 # Positions are in the controller's own coordinates. On a real bench, replace the travel, empty each
 # site (but for its station_site) and teach it: another station's heights will crash your probes.
