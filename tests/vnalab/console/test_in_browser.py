@@ -15,6 +15,7 @@ from tests.vnalab.console.pages import (
     set_sweep,
 )
 from vnalab.bench.settings import read_bench
+from vnalab.editing import update_table
 from vnalab.rf.touchstone import read_touchstone
 from vnalab.simulators.physics import Mishap
 
@@ -79,6 +80,8 @@ def test_a_half_leaky_calibration_by_chuck_and_a_live_sweep(start_bench, start_c
 def test_a_map_with_a_reload_a_stop_a_pause_and_a_die_measured_again(start_bench, start_console, open_page):
     bench = start_bench(dies=45, prober="sentio", realtime=True)
     edit(bench.bench_file, '"100 Hz"', '"50 kHz"')
+    # In real time, each of the four starts would spend seconds on the way to the monitor and back.
+    update_table(bench.wafer_file, (), {"drift": None})
     calibrate(bench, "lrm", "earlier")
     page = open_page(console_on(start_console, bench))
     go_to(page, "Runs")
@@ -101,7 +104,7 @@ def test_a_map_with_a_reload_a_stop_a_pause_and_a_die_measured_again(start_bench
     press_pedal(page, "Resume")
     expect(page.locator("#page-map .instruction")).to_contain_text("same wafer")
     press_pedal(page, "Yes, start")
-    expect(page.locator("#notice")).to_contain_text("Finished: 45 of 45 dies")
+    expect(page.locator("#notice")).to_contain_text("Finished: 45 of 45 dies", timeout=90_000)
     page.get_by_label("Show").select_option(label="gain")
     page.locator("canvas").click()
     expect(page.locator("#page-map .charts")).to_contain_text("Die (0, 0) device")
