@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 import vnalab
-from vnalab.cli.display import exit_by_verdict, say, show_calibration, show_event, show_verdict
+from vnalab.cli.display import exit_by_verdict, say, show_calibration, show_event, show_reservations
 from vnalab.cli.options import (
     METHOD_HELP,
     BenchFile,
@@ -147,8 +147,7 @@ def measure(
         force=force,
         on_event=show_event,
     )
-    if (calibration := vnalab.load_calibration(cal)).findings:
-        show_verdict(calibration)
+    show_reservations(vnalab.load_calibration(cal))
     say(f"Wrote {out}")
 
 

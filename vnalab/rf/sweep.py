@@ -9,6 +9,7 @@ from pydantic import Field, model_validator
 
 from vnalab.quantities import Frequency, Power
 from vnalab.rf.arrays import Real
+from vnalab.rf.grid import Band, points_in
 from vnalab.tables import Table
 
 MAX_POINTS = 1_000_001
@@ -72,6 +73,19 @@ class Sweep(Table):
         """The grid that was asked for. The analyzer's own axis is read back, and is the one stored."""
         spaced = np.geomspace if self.type == "log" else np.linspace
         return np.concatenate([spaced(part.start, part.stop, part.points) for part in self.ranges])
+
+    def within(self, band: Band) -> Self:
+        """Those of its points that lie in the band, or all if there are none."""
+        spaced, kept = np.geomspace if self.type == "log" else np.linspace, []
+        for part in self.ranges:
+            grid = spaced(part.start, part.stop, part.points)
+            if len(grid := grid[points_in(grid, band)]):
+                kept.append(
+                    Segment.model_construct(start=float(grid[0]), stop=float(grid[-1]), points=len(grid))
+                )
+        if not kept:
+            return self
+        return self.model_copy(update={"segments": tuple(kept)} if self.segments else dict(kept[0]))
 
 
 def _check_range(start: float, stop: float, points: int) -> None:

@@ -1,5 +1,6 @@
 """One corrected device."""
 
+import math
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
@@ -15,7 +16,7 @@ from vnalab.files import PathLike, require_writable
 from vnalab.kits.kit import read_kit
 from vnalab.quantities import show
 from vnalab.rf.crosstalk import choose_dummy
-from vnalab.rf.grid import describe_difference, same_grid
+from vnalab.rf.grid import describe_difference, describe_grid, same_grid, subset_of
 from vnalab.rf.mixed_mode import require_pairs, write_mixed_mode
 from vnalab.rf.paths import PathTerms
 from vnalab.rf.sweep import Sweep
@@ -80,7 +81,7 @@ def sweeping(
     emit: Listener,
 ) -> Iterator[Callable[[], tuple[Waves, skrf.Network]]]:
     """With the probes on the device, a function that takes one sweep: raw, and corrected."""
-    settings = bench_for(read_bench(bench), calibration, force, emit)
+    settings = bench_for(read_bench(bench), calibration, force, emit, subset=True)
     destination = device_to_fetch(settings, kit, device)
     spacing = destination.spacing if destination else None
     crosstalk = dummy or (spacing if any(item.spacing is not None for item in calibration.dummies) else None)
@@ -120,8 +121,13 @@ def confirm_spacing(rig: Rig, what: str, spacing: float | None, calibration: Cal
         rig.require(Prompt(text, False, spacing=spacing))
 
 
-def bench_for(bench: Bench, calibration: Calibration, force: bool, emit: Listener) -> Bench:
-    """The bench, if the calibration fits it. Error terms are never interpolated, so `force` takes their sweep."""
+def bench_for(
+    bench: Bench, calibration: Calibration, force: bool, emit: Listener, *, subset: bool = False
+) -> Bench:
+    """The bench, if the calibration fits it. Error terms are never interpolated, so `force` takes their sweep.
+
+    With `subset`, the bench may sweep only some of the calibration's points.
+    """
     if bench.ports != calibration.ports or bool(bench.routes) != isinstance(
         calibration.error_terms, PathTerms
     ):
@@ -130,7 +136,12 @@ def bench_for(bench: Bench, calibration: Calibration, force: bool, emit: Listene
             f"{calibration.ports} ports and {calibration.error_terms.kind} terms. Calibrate this bench."
         )
     frequency, own = calibration.frequency, calibration.provenance.get("sweep")
-    if not same_grid(frequency, bench.sweep.frequency):
+    band = calibration.provenance.get("band", (0.0, math.inf))
+    if len((narrowed := bench.sweep.within(band)).frequency) < len(bench.sweep.frequency):
+        emit(Notice(f"Only the calibration's band is swept: {describe_grid(narrowed.frequency)}."))
+        bench = replace(bench, sweep=narrowed)
+    is_part = subset and subset_of(frequency, bench.sweep.frequency) is not None
+    if not same_grid(frequency, bench.sweep.frequency) and not is_part:
         difference = describe_difference(bench.sweep.frequency, "the calibration", frequency)
     elif own and abs(own["power"] - bench.sweep.power) > 0.05 and not force:
         difference = f"has {bench.sweep.power:g} dBm, but the calibration had {own['power']:g} dBm"
@@ -144,7 +155,7 @@ def bench_for(bench: Bench, calibration: Calibration, force: bool, emit: Listene
     }
     guesses = [bench.sweep.model_copy(update=plain | {"type": kind}) for kind in ("linear", "log")]
     sweep = (
-        Sweep.restored(own)
+        Sweep.restored(own).within(band)
         if own
         else next((item for item in guesses if same_grid(frequency, item.frequency)), None)
     )

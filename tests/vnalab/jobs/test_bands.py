@@ -2,7 +2,9 @@ import numpy as np
 import pytest
 
 import vnalab
+from tests.helpers import calibrate, device_error, edit, run_folder
 from tests.synthetic import Setup, job_for, network
+from vnalab.rf.touchstone import read_touchstone
 
 
 @pytest.mark.parametrize("method", ["solt", "lrrm", "multiline-trl", "crosstalk"])
@@ -48,3 +50,21 @@ def test_a_device_on_some_of_the_calibration_s_points(method, points):
     assert np.abs(calibration.apply(network(printed, raw.s[points])).s - setup.device.s[points]).max() < 1e-6
     with pytest.raises(vnalab.InputError, match="never interpolated"):
         calibration.apply(network(printed * 1.01, raw.s[points]))
+
+
+def test_a_bench_measures_and_maps_within_a_calibration_s_band(bench, tmp_path):
+    whole = calibrate(bench, "lrm")
+    low, high = whole.frequency[[3, -4]]
+    part = vnalab.read_job(run_folder(bench), band=[f"{low} Hz", f"{high} Hz"]).solve()
+    assert len(part.frequency) == len(whole.frequency) - 6
+    assert device_error(bench, part) < 1e-9
+    tally = vnalab.map_wafer(bench.bench_file, part, bench.wafer_file, tmp_path / "map")
+    assert tally.done == tally.dies
+    die = read_touchstone(next(vnalab.export(tmp_path / "map", tmp_path / "out").parent.glob("**/*.s2p")))
+    assert die.f == pytest.approx(part.frequency)
+
+
+def test_a_bench_may_sweep_some_of_the_calibration_s_points(bench):
+    calibration = calibrate(bench, "lrm")
+    edit(bench.bench_file, f"points = {len(calibration.frequency)}", "points = 2")
+    assert device_error(bench, calibration) < 1e-9
