@@ -19,10 +19,10 @@ from vnalab.solvers.method import Readings
 # `residual` is what a named fault may do to the worst device. Where all is everyday, nothing can be mended, and
 # few devices are the worst one, so each of these kinds of harm may be so many times that before it warns.
 _MENDABLE = 0.6
-_SEEN = 2.6
+_SEEN = 3.0
 _UNSEEN = 6.0
 _DOUBT = 1.5
-_MISFIT = 2.8
+_MISFIT = 3.3
 # A calibration fails if it is grossly wrong over this part of its span, in hertz.
 _FAILING_SPAN = 0.4
 _MAY_BE_A_TOUCHDOWN = 0.3
@@ -213,7 +213,7 @@ class Causes:
         amounts = belief.probabilities @ belief.amounts
         effects = np.abs(amounts) * np.abs(accounts.slopes.devices).max(axis=(1, 2))
         on_paper = np.array([item.value is not None or item.cause == "loss" for item in accounts.deviations])
-        order = np.argsort(-effects * (1 + on_paper))
+        order = [index for index in np.argsort(-effects * (1 + on_paper)) if accounts.deviations[index].roles]
         suspects = tuple(
             dict.fromkeys(name for index in order[:3] for name in accounts.deviations[index].roles[:1])
         )
@@ -232,12 +232,11 @@ class Causes:
                 f"{first.roles[0]}: seems to lose more than the kit says. State its loss and loss_frequency."
             )
             return Finding("warn", message, suspects, (), "tolerance")
-        offset = (
-            show(abs(amounts[order[0]] * first.scale), "m", 1) if first.cause == "placement" else "little"
-        )
+        offset = show(abs(amounts[order[0]] * first.scale), "m", 1)
+        place = f"{first.roles[0]} ({offset})" if first.cause == "placement" else first.roles[0]
         message = (
-            f"The standards disagree as if by small differences between touchdowns, most of all on {first.roles[0]} "
-            f"({offset}). This band needs more exact landings, or a method with standards to spare."
+            f"The standards disagree as if by small differences between touchdowns, most of all on {place}. "
+            "This band needs more exact landings, or a method with standards to spare."
         )
         return Finding("warn", message, suspects, (), "tolerance")
 

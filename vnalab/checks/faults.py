@@ -79,7 +79,8 @@ def fit_faults(
         Fitted(Fault(deviation, float(size * deviation.scale)), likelihood, change[[index]], slope[[index]])
         for index, ((deviation, likelihood), size) in enumerate(zip(faults, sizes, strict=True))
     ]
-    return [fit for fit in fits if _counts(fit.fault, rehearsal, catalogue)]
+    visible = [fit for fit in fits if fit.fault.deviation.cause == "loss" or not fit.change.too_faint()[0]]
+    return [fit for fit in visible if _counts(fit.fault, rehearsal, catalogue)]
 
 
 def _counts(fault: Fault, rehearsal: Rehearsal, catalogue: Catalogue) -> bool:

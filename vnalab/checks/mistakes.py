@@ -86,7 +86,8 @@ class MistakeSearch:
             return
         for words, mended in (
             (
-                "The files seem to be switch-corrected already: they agree far better without them. Remove the key.",
+                "The files seem to be switch-corrected already: they agree far better without them. If the "
+                "analyzer had removed them, remove the key.",
                 None,
             ),
             (

@@ -11,7 +11,7 @@ from vnalab.checks.deviations import DEVICE, Deviation, deviated
 from vnalab.checks.devices import extreme_devices
 from vnalab.checks.ideals import behind_network, ideal_standards
 from vnalab.checks.misfit import Misfit, corrected_standards, misfits
-from vnalab.rf.arrays import Complex, Real
+from vnalab.rf.arrays import Complex, Mask, Real
 from vnalab.rf.crosstalk import without_shunt
 from vnalab.rf.waves import Waves
 from vnalab.solvers.method import Method, Readings, Role
@@ -21,6 +21,7 @@ from vnalab.solvers.trials import as_measured, trial_of
 _ENTRIES_PER_BATCH = 1 << 21
 # Beyond this a solve has broken down, and how far says nothing.
 _BROKEN = 1e3
+_FAINT = 0.025
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +41,11 @@ class Outcome:
     def rms(self) -> "Outcome":
         """Over the trials."""
         return self.map(lambda array: np.sqrt(np.mean(np.abs(array) ** 2, axis=0)))
+
+    def too_faint(self) -> Mask:
+        """The trials that the misfits show so faintly that any flaw in a standard's model would outweigh it."""
+        shown, done = (np.abs(array).max(axis=(1, 2)) for array in (self.misfits, self.devices))
+        return np.asarray(shown < _FAINT * done)
 
     def __getitem__(self, trials: Any) -> "Outcome":
         return self.map(lambda array: array[trials])
