@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from vnalab.quantities import show
 from vnalab.rf.arrays import Real
 from vnalab.rf.grid import bands, describe_bands
 
@@ -17,7 +16,7 @@ def describe_expected_error(frequency: Real, errors: Real) -> str:
         return "no bound can be given"
     edges = np.searchsorted(frequency, np.linspace(frequency[0], frequency[-1], _PARTS + 1)[1:-1], "right")
     parts = [
-        f"{rounded_up(part.max())} up to {show(at[-1], 'Hz', 3)}"
+        f"{rounded_up(part.max())} at {describe_bands(((at[0], at[-1]),))}"
         for at, part in zip(np.split(frequency, edges), np.split(errors, edges), strict=True)
         if len(at)
     ]

@@ -18,10 +18,11 @@ from vnalab.errors import InputError
 from vnalab.files import PathLike, write_atomically
 from vnalab.quantities import show
 from vnalab.rf.arrays import Complex, Real
+from vnalab.rf.columns import NOTHING
 from vnalab.rf.crosstalk import Dummy, choose_dummy, without_shunt
 from vnalab.rf.error_boxes import RatioTerms
 from vnalab.rf.error_models import ErrorModel
-from vnalab.rf.grid import Band, bands, describe_difference, points_in, same_grid, subset_of
+from vnalab.rf.grid import Band, bands, describe_bands, describe_difference, points_in, same_grid, subset_of
 from vnalab.rf.touchstone import check_sweep
 from vnalab.rf.waves import Waves
 
@@ -157,7 +158,9 @@ class Calibration:
                 ratios = ratios[:, index, index, None, None]
                 s = terms.correct_reflection(ratios[:, 0, 0], port)[:, None, None]
             if not force and self.verdict != "fail":
-                require_measured(terms, frequency, ratios, s, self._judgement.noise, port)
+                require_measured(
+                    terms, frequency, ratios, s, self._judgement.noise, port, zeros_are_usual=self._has_zeros
+                )
         if len(frequency) < len(network.f):
             remarks.append(
                 f"Left out: {len(network.f) - len(frequency)} points outside the calibration's band"
@@ -217,12 +220,21 @@ class Calibration:
         # Whoever solved a part of a sweep still has the devices' whole sweeps.
         inside = points_in(frequency, self.provenance["band"]) if "band" in self.provenance else everything
         own = subset_of(self.frequency, frequency[inside]) if len(frequency[inside]) else None
+        if not len(frequency[inside]):
+            band = describe_bands((tuple(self.provenance["band"]),))
+            raise InputError(
+                f"has no point in {band}, the band that was solved. Solve again with a wider band."
+            )
         if own is None:
             raise InputError(
                 f"{describe_difference(frequency, 'the calibration', self.frequency)}. Error terms are never "
                 "interpolated: measure with the calibration's sweep, or at some of its points."
             )
         return own, inside
+
+    @cached_property
+    def _has_zeros(self) -> bool:
+        return any((np.abs(waves.b).max(axis=0) < NOTHING).any() for waves in self.source.waves.values())
 
     @cached_property
     def _reference(self) -> list[str]:
@@ -252,6 +264,18 @@ def _without_crosstalk(
     remarks = [f"Crosstalk removed: {chosen.name if chosen else 'none'}"] if calibration.dummies else []
     chosen = chosen and replace(chosen, admittance=chosen.admittance[points])
     return correct(_terms_at(calibration.error_terms, points), chosen, waves), remarks
+
+
+def for_comparing_at(calibration: Calibration, points: Any) -> Calibration:
+    """Its terms at some of its points. Its judgement and its standards stay those of the whole."""
+    dummies = tuple(replace(dummy, admittance=dummy.admittance[points]) for dummy in calibration.dummies)
+    return replace(
+        calibration,
+        frequency=calibration.frequency[points],
+        error_terms=_terms_at(calibration.error_terms, points),
+        switch_terms=None if calibration.switch_terms is None else calibration.switch_terms[points],
+        dummies=dummies,
+    )
 
 
 def _terms_at(terms: ErrorModel, points: Any) -> ErrorModel:

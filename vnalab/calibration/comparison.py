@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from vnalab.calibration.calibration import Calibration, correct
+from vnalab.calibration.calibration import Calibration, correct, for_comparing_at
 from vnalab.errors import InputError
 from vnalab.quantities import show
 from vnalab.rf.arrays import Complex, Real, diagonal, divide, finite_or_zero
 from vnalab.rf.crosstalk import Dummy, choose_dummy
 from vnalab.rf.error_boxes import RatioTerms
-from vnalab.rf.grid import describe_difference, same_grid
+from vnalab.rf.grid import describe_difference, same_grid, subset_of
 from vnalab.rf.paths import PathTerms
 from vnalab.rf.waves import Waves
 
@@ -35,6 +35,10 @@ class Comparison:
 
 
 def compare_calibrations(first: Calibration, second: Calibration, dummy: str | None = None) -> Comparison:
+    if (points := subset_of(first.frequency, second.frequency)) is not None:
+        first = for_comparing_at(first, points)
+    elif (points := subset_of(second.frequency, first.frequency)) is not None:
+        second = for_comparing_at(second, points)
     if not same_grid(first.frequency, second.frequency):
         difference = describe_difference(first.frequency, "the second", second.frequency)
         raise InputError(f"The first calibration {difference}. Compare calibrations of the same sweep.")

@@ -7,8 +7,9 @@ import numpy as np
 
 from vnalab.errors import InputError
 from vnalab.rf.arrays import Complex, Real
-from vnalab.rf.columns import is_filler, is_noise
+from vnalab.rf.columns import gaps_in, is_filler, is_noise
 from vnalab.rf.error_models import ErrorModel
+from vnalab.rf.grid import bands, describe_bands
 from vnalab.spreadsheets import entry_name
 
 # Less leakage than this harms nothing by being left out.
@@ -18,9 +19,19 @@ _LEAST_REAL_NOISE = 1e-5
 
 
 def require_measured(
-    terms: ErrorModel, frequency: Real, raw: Complex, corrected: Complex, noise: float, port: int | None
+    terms: ErrorModel,
+    frequency: Real,
+    raw: Complex,
+    corrected: Complex,
+    noise: float,
+    port: int | None,
+    *,
+    zeros_are_usual: bool,
 ) -> None:
-    """`raw` is ratios. With `port`, it and `corrected` are that port's reflection alone."""
+    """`raw` is ratios. With `port`, it and `corrected` are that port's reflection alone.
+
+    Zeros are usual between the ports if the standards have them too.
+    """
     ports = terms.ports
     matched, thru = (
         terms.embed(frequency, np.tile(s + 0j, (len(frequency), 1, 1))).ratios
@@ -35,12 +46,21 @@ def require_measured(
             # Whatever the device is, the analyzer adds its directivity, its leakage and its noise.
             shows = np.median(np.abs(background) / tracking) > _NEGLIGIBLE and not is_filler(background)
             one_way = noise > _LEAST_REAL_NOISE and not is_filler(raw[:, j, i])
-            if shows or one_way or (i != j and is_filler(raw[:, j, j]) and not is_filler(raw[:, j, i])):
+            never_zero = noise > _LEAST_REAL_NOISE and (raw[0, i, j] != 0 or not zeros_are_usual)
+            if (
+                shows
+                or one_way
+                or never_zero
+                or (i != j and is_filler(raw[:, j, j]) and not is_filler(raw[:, j, i]))
+            ):
                 missing.append((at, "the same number throughout"))
+        elif (gaps := gaps_in(raw[:, i, j])).any():
+            missing.append((at, f"zeros at {describe_bands(bands(frequency, gaps))}"))
         elif i == j and _is_noise_only(raw, corrected, background, i):
             missing.append((at, "only noise"))
     if missing and not _is_perfect(matched):
-        names = " and ".join(entry_name(i, j, ports) for (i, j), _ in missing)
+        *others, last = (entry_name(i, j, ports) for (i, j), _ in missing)
+        names = f"{', '.join(others)} and {last}" if others else last
         remedy = "Measure it again with all S-parameters"
         if port is None and not any(i == j == 0 for (i, j), _ in missing) and terms.kind != "leaky":
             remedy += ", correct one reflection alone with --port"

@@ -30,6 +30,8 @@ class Source:
             return names[name]
 
         def relinked(value: Any) -> Any:
+            if isinstance(value, Mapping) and isinstance(value.get("file"), skrf.Network):
+                value = value["file"]
             if isinstance(value, skrf.Network):
                 text = touchstone_text(value, (), "2.0")
                 return {"file": keep(f"network{len(names) + 1}.ts", text.encode())}

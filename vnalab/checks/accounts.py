@@ -59,7 +59,9 @@ class Accounts:
         steps = np.diag([_STEP * item.scale for item in self.deviations])
         self.slopes = rehearsal.with_deviations(self.deviations, steps).map(lambda array: array / _STEP)
         # A fit is made to hide a reflect's loss, so the little that is left of that is real.
-        self.slopes.misfits[self.slopes.too_faint() & [item.cause != "loss" for item in self.deviations]] = 0
+        self.slopes.misfits[
+            self.slopes.too_faint(rehearsal.firm) & [item.cause != "loss" for item in self.deviations]
+        ] = 0
         self._spreads = np.array([item.spread / item.scale for item in self.deviations])
         nothing = self.slopes[:1].map(np.zeros_like)
         self._weigh(nothing)

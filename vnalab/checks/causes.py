@@ -10,7 +10,7 @@ from vnalab.checks.accounts import Account
 from vnalab.checks.faults import Fault
 from vnalab.checks.harm import Assessment
 from vnalab.checks.noise import likely_peak
-from vnalab.checks.wording import definition_in_words, fault_in_words
+from vnalab.checks.wording import definition_in_words, fault_in_words, scale_of_the_match
 from vnalab.quantities import show
 from vnalab.rf.arrays import Mask, Real
 from vnalab.rf.grid import bands, describe_bands, share_of_span, within
@@ -60,6 +60,8 @@ class Causes:
         self._polished = polished
         self._readings, self._assessment, self._remarks = readings, assessment, remarks
         self._frequency, self._limits = readings.frequency, readings.settings.checks
+        # Once judged: the most that any named cause does, which no bound may be below.
+        self.named_harm: Real = np.zeros(len(self._frequency))
 
     def judged(self, mistakes: Sequence[Cause] = ()) -> tuple[list[Finding], list[str]]:
         """The findings, likeliest first, and the notes."""
@@ -67,6 +69,7 @@ class Causes:
         harmful = [cause for cause in named if cause.risk.max() > 1]
         # Beside a named fault, the rest is mostly its echo.
         echo = np.max([0 * self._frequency, *(cause.harm for cause in harmful)], axis=0)
+        self.named_harm = echo
         others = [
             cause for cause in others if (cause.harm > echo)[cause.risk >= min(cause.risk.max(), 1)].any()
         ]
@@ -85,6 +88,7 @@ class Causes:
         said = {finding.kind for finding in findings}
         notes = [self._as_note(cause) for cause in named if cause not in harmful]
         harmed = within(self._frequency, [band for finding in findings for band in finding.bands])
+        harmed |= self._assessment.harm.bound > self._limits.usable_error
         for remark in self._remarks:
             if remark.kind not in said:
                 # A remark is one sentence on what is so, and then what to do about it.
@@ -141,6 +145,8 @@ class Causes:
                 best = self._polished([fault for fault, _ in faults])
                 others = [item for item in faults[1:] if item[0].deviation is not best.deviation]
                 faults = [(best, faults[0][1]), *others]
+            if scale := scale_of_the_match(faults[0][0], self._readings):
+                harm = np.maximum(harm, 2 * abs(scale - 1) / (scale + 1))
             # A bad touchdown is soon mended. A kit that is a little off, or probes that couple, are more like everyday.
             mendable = sum(
                 p for fault, p in faults if fault.deviation.cause in ("contact", "placement", "cable")

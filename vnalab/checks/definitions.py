@@ -21,6 +21,7 @@ from vnalab.solvers.method import Readings, Role
 
 # Delays in periods of the highest frequency, and reactances in units of a typical fault.
 _DELAYS = np.arange(-8, 25) / 8
+_DELAYS_OF_A_LINE = np.arange(-30, 31) / 5
 _REACTANCES = np.arange(-4, 5) * 2.0
 _FAR_BETTER = 50.0
 _EXPLAINED = 100.0
@@ -54,7 +55,11 @@ class DefinitionSearch:
                 found.append(self._best_between(deviation, start - step, start + step))
         if not found:
             return None
-        misfit, fault = min(found, key=lambda item: item[0])
+        least = min(misfit for misfit, _ in found)
+        # Of those that fit alike, an offset that was left out is likelier than one that is not there.
+        misfit, fault = min(
+            found, key=lambda item: (item[0] > 2 * least + 1, not _adds_an_offset(item[1]), item[0])
+        )
         if not misfit < min(self._retrial.misfit(self._readings, self._roles) / _FAR_BETTER, _EXPLAINED):
             return None
         advice = "Check that against the kit's data sheet, and that it is the right standard."
@@ -69,6 +74,8 @@ class DefinitionSearch:
 
     def _amounts(self, deviation: Deviation) -> Real:
         assert deviation.value is not None
+        if deviation.value.quantity == "delay":
+            return np.asarray(_DELAYS_OF_A_LINE / self._readings.frequency[-1])
         if deviation.value.key == "delay":
             return np.asarray(_DELAYS / self._readings.frequency[-1])
         return _REACTANCES * deviation.scale if deviation.value.key in ("c", "l") else np.zeros(0)
@@ -97,3 +104,8 @@ class DefinitionSearch:
         definition = Response((model.model_copy(update=changes),))
         standard = replace(readings.standards[name], definition=definition)
         return replace(readings, standards={**readings.standards, name: standard})
+
+
+def _adds_an_offset(fault: Fault) -> bool:
+    value = fault.deviation.value
+    return value is not None and value.quantity == "offset" and not value.stated and fault.amount > 0

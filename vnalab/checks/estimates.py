@@ -19,6 +19,12 @@ _PLAIN_DELAY = 0.6
 # In turns.
 _AT_THE_LOW_END = 0.05
 _NETWORK_OFF = 0.3
+_SURELY_NEGATIVE = 5e-12
+# Delays that an unknown thru may well have, and that it can have at most.
+_SHORT_CABLE = 0.7e-9
+_LONGEST_CABLE = 10e-9
+# The ratio of two refractive indices that no rough estimate explains.
+_OTHER_INDEX = 1.4
 # Landings make lines differ by less than both of these.
 _NOTABLE_LENGTH = 25e-6
 _NOTABLE_PHASE = 0.04
@@ -42,6 +48,60 @@ def offsets_found(readings: Readings, roles: Sequence[Role], corrected: dict[str
                 "has, all is well."
             )
     return notes
+
+
+def aliased_networks(
+    readings: Readings, roles: Sequence[Role], corrected: dict[str, Complex]
+) -> tuple[list[Finding], list[str]]:
+    """Half a turn from point to point looks like none, once every other point has had its sign changed."""
+    doubts, notes, frequency = [], [], readings.frequency
+    for role in roles:
+        if not role.transmits or role.needs != "estimate" or len(frequency) < _FEWEST_POINTS:
+            continue
+        delay = readings.estimate(role.name).stated_delay + _excess_delay(readings, role, corrected)[0]
+        alike = 0.5 / float(np.diff(frequency).max())
+        if delay < -_SURELY_NEGATIVE and delay * (frequency[-1] - frequency[0]) < -0.25:
+            message = (
+                f"{role.name}: it comes out with a delay of {show(delay, 's', 3)}, which no passive network has, so "
+                f"results may be 180° off at every other point. {show(delay % alike, 's', 3)} would look the same in "
+                "these steps. Give the estimate its true delay."
+            )
+            whole = (float(frequency[0]), float(frequency[-1]))
+            doubts.append(Finding("warn", message, (role.name,), (whole,), "root"))
+        elif readings.delay_is_unknown(role.name) and alike < _LONGEST_CABLE:
+            message = (
+                f"{role.name}: its estimate states no delay. It comes out as {show(delay, 's', 3)}, but in these steps "
+                f"{show(delay + alike, 's', 3)} would look the same, with every other point 180° off."
+            )
+            if alike < _SHORT_CABLE:
+                whole = (float(frequency[0]), float(frequency[-1]))
+                doubts.append(Finding("warn", f"{message} State its delay.", (role.name,), (whole,), "root"))
+            else:
+                notes.append(f"{message} If it is that long, state its delay.")
+    return doubts, notes
+
+
+def permittivity_found(readings: Readings, solution: Solution, usable: Mask) -> tuple[Finding, float] | None:
+    """With its harm. TRL cannot tell wrong lengths from another permittivity, and a rough one is all it is told."""
+    settings, found = readings.settings, solution.traces.get("eps_eff")
+    if found is None or settings.eps_eff is None or not usable.any():
+        return None
+    measured = float(np.nan_to_num(np.median(found.real[usable])))
+    ratio = np.sqrt(max(measured, 1e-6) / settings.eps_eff)
+    # A waveguide's lies anywhere below that of its filling.
+    if 1 / _OTHER_INDEX < ratio < _OTHER_INDEX or (measured < settings.eps_eff <= 1.1 and ratio > 0.4):
+        return None
+    thru = readings.standards["thru"].length or 0.0
+    name = max(readings.standards, key=lambda role: abs((readings.standards[role].length or thru) - thru))
+    fitting = thru + ratio * ((readings.standards[name].length or 0.0) - thru)
+    message = (
+        f"{name}: the effective permittivity comes out as {measured:.3g}, and the job has {settings.eps_eff:g}. That "
+        f'would fit length = "{show(fitting, "m", 3)}". Check the lines\' lengths, and eps_eff.'
+    )
+    beta, shift = solution.traces["gamma"].imag[usable].max(), abs(thru / 2 - settings.plane_shift)
+    of_impedance = 2 * abs(ratio - 1) / (ratio + 1) if settings.line_capacitance else 0.0
+    harm = min(max(of_impedance, 2 * beta * shift * abs(1 / ratio - 1)), 2.0)
+    return Finding("warn", message, (name,), (), "definition"), float(harm)
 
 
 def length_found(

@@ -79,7 +79,11 @@ def fit_faults(
         Fitted(Fault(deviation, float(size * deviation.scale)), likelihood, change[[index]], slope[[index]])
         for index, ((deviation, likelihood), size) in enumerate(zip(faults, sizes, strict=True))
     ]
-    visible = [fit for fit in fits if fit.fault.deviation.cause == "loss" or not fit.change.too_faint()[0]]
+    visible = [
+        fit
+        for fit in fits
+        if fit.fault.deviation.cause == "loss" or not fit.change.too_faint(rehearsal.firm)[0]
+    ]
     return [fit for fit in visible if _counts(fit.fault, rehearsal, catalogue)]
 
 

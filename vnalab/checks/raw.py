@@ -18,6 +18,7 @@ from vnalab.solvers.method import Readings, Role
 _ALIKE = 0.03
 # Raw transmission, as a fraction of the ports' tracking.
 _NO_TRANSMISSION = 0.02
+_MATCHED, _STRONG = 0.25, 0.7
 # A multiport model may hold strong leakage, so it takes more there.
 _TRANSMITS = {False: 0.3, True: 0.6}
 
@@ -105,6 +106,29 @@ def _widest_gaps(readings: Readings, raws: dict[str, Complex], points: slice) ->
         if len(seen):
             widest[port] = np.median(np.abs(seen - seen[0]), axis=1).max()
     return widest
+
+
+def check_match(readings: Readings, roles: Sequence[Role]) -> list[Finding]:
+    """A match reads about as a known, matched line does. LRM has nothing else to show a probe that missed it."""
+    low = readings.at(slice(max(1, len(readings.frequency) // 4)))
+    rough = {role.name: s for role in roles if (s := rough_response(low, role)) is not None}
+    lines = [role.name for role in roles if role.transmits and role.needs == "definition"]
+    for line, port in product(lines if "match" in rough else (), (1, 2)):
+        sizes = {
+            name: np.abs(s[:, port - 1, port - 1]) for name, s in rough.items() if port in low.ports(name)
+        }
+        reflects = [name for name, size in sizes.items() if size.min() > _STRONG]
+        if not reflects or max(sizes.get(name, np.ones(1)).max() for name in (line, "match")) > _MATCHED:
+            continue
+        gaps = {
+            name: np.abs(low.reading(name, port) - low.reading(line, port)) for name in (*reflects, "match")
+        }
+        if np.median(gaps["match"] / np.max([gaps[name] for name in reflects], axis=0)) > _STRONG:
+            message = (
+                f"match, port {port}: reflects nearly everything. Check contact, and that it is the match."
+            )
+            return [Finding("fail", message, ("match",), (), "contact")]
+    return []
 
 
 def check_distinct(readings: Readings, roles: Sequence[Role]) -> list[Finding]:

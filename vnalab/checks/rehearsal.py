@@ -42,10 +42,10 @@ class Outcome:
         """Over the trials."""
         return self.map(lambda array: np.sqrt(np.mean(np.abs(array) ** 2, axis=0)))
 
-    def too_faint(self) -> Mask:
+    def too_faint(self, firm: Mask) -> Mask:
         """The trials that the misfits show so faintly that any flaw in a standard's model would outweigh it."""
-        shown, done = (np.abs(array).max(axis=(1, 2)) for array in (self.misfits, self.devices))
-        return np.asarray(shown < _FAINT * done)
+        shown, done = np.abs(self.misfits).max(axis=2), np.abs(self.devices).max(axis=(1, 2))
+        return np.asarray((shown < np.where(firm, _FAINT / 10, _FAINT) * done[:, None]).all(axis=1))
 
     def __getitem__(self, trials: Any) -> "Outcome":
         return self.map(lambda array: array[trials])
@@ -60,6 +60,7 @@ class Rehearsal:
         self.solution = method.solve(trial_of(readings, {}, refit=False))
         self._corrected = corrected_standards(readings, self.solution)
         self.misfits: list[Misfit] = misfits(readings, roles, self.solution, self._corrected)
+        self.firm = np.array([item.sort == "firm" for item in self.misfits])
         self.nominal = _stacked([item.values for item in self.misfits])
         self._like = next(iter(readings.waves.values()))
         self._ideal = ideal_standards(readings, roles, self.solution, self._corrected)

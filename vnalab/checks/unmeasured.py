@@ -1,15 +1,16 @@
 """Entries of raw files that were never measured: analyzers save them as zeros, as a constant, or as noise."""
 
 from collections.abc import Iterator, Sequence
-from itertools import combinations
+from itertools import chain, combinations, islice, product
 
 import numpy as np
 
-from vnalab.calibration.findings import Finding
+from vnalab.calibration.findings import Finding, where
 from vnalab.checks.expectations import rough_response
+from vnalab.checks.misfit import joined_ports
 from vnalab.checks.raw import as_matrix
 from vnalab.rf.arrays import Complex
-from vnalab.rf.columns import is_filler, is_noise
+from vnalab.rf.columns import gaps_in, is_filler, is_noise
 from vnalab.rf.paths import PathWaves
 from vnalab.rf.waves import Waves
 from vnalab.solvers.method import Method, Readings, Role
@@ -19,7 +20,54 @@ from vnalab.spreadsheets import entry_name
 
 def check_measured(readings: Readings, roles: Sequence[Role], method: Method) -> list[Finding]:
     raws = {role.name: _as_saved(readings.waves[role.name]) for role in roles}
-    return _dead_ports(readings, roles, raws) or [*_filled_in(readings, roles, raws, method)][:1]
+    in_one_standard = chain(_filled_in(readings, roles, raws, method), _in_part(readings, roles, raws))
+    return _dead_ports(readings, roles, raws) or [*islice(in_one_standard, 1)]
+
+
+def _in_part(readings: Readings, roles: Sequence[Role], raws: dict[str, Complex]) -> Iterator[Finding]:
+    for role in roles:
+        ports = [port - 1 for port in readings.ports(role.name)]
+        joined = joined_ports(readings, role)
+        for i, j in product(ports, ports):
+            values, entry = raws[role.name][:, i, j], entry_name(i, j, readings.size)
+            if i == j or joined[i, j]:
+                message = (
+                    f"{role.name}: its {entry} is zero at {{bands}}, as if the sweep had been cut off. Measure it "
+                    "again, or leave that band out."
+                )
+                yield from where(
+                    readings.frequency, gaps_in(values), message, [role.name], "fail", "unmeasured"
+                )
+            if role.transmits and i != j and is_noise(values) and _is_clean(raws[role.name][:, j, i]):
+                yield _only_noise(role.name, entry)
+
+
+def check_noisy_reflections(readings: Readings, roles: Sequence[Role]) -> list[Finding]:
+    """A good match on coarse steps may look like noise, so this only explains a calibration that is in trouble."""
+    raws = {role.name: _as_saved(readings.waves[role.name]) for role in roles if not role.transmits}
+    found = [
+        (name, port - 1)
+        for name, raw in raws.items()
+        for port in readings.ports(name)
+        if is_noise(raw[:, port - 1, port - 1], surely=True)
+    ]
+    if len(found) != 1:
+        return []
+    name, port = found[0]
+    others = [raws[name][:, other - 1, other - 1] for other in readings.ports(name) if other != port + 1]
+    if not others or any(map(is_noise, others)):
+        return []
+    return [_only_noise(name, entry_name(port, port, readings.size))]
+
+
+def _is_clean(values: Complex) -> bool:
+    size = np.abs(values)
+    return bool(size.all() and np.median(np.abs(np.diff(np.log(size)))) < 0.1)
+
+
+def _only_noise(name: str, entry: str) -> Finding:
+    message = f"{name}: its {entry} holds only noise, so it was not measured. Measure it again with all S-parameters."
+    return Finding("fail", message, (name,), (), "unmeasured")
 
 
 def _as_saved(waves: Waves) -> Complex:

@@ -10,15 +10,21 @@ from vnalab.checks.catalogue import Catalogue
 from vnalab.checks.causes import Cause, Causes
 from vnalab.checks.definitions import DefinitionSearch
 from vnalab.checks.devices import error_of
-from vnalab.checks.estimates import check_planes, length_found, offsets_found
+from vnalab.checks.estimates import (
+    aliased_networks,
+    check_planes,
+    length_found,
+    offsets_found,
+    permittivity_found,
+)
 from vnalab.checks.harm import Assessment
 from vnalab.checks.impostors import find_impostors
 from vnalab.checks.misfit import TYPICAL, Misfit, active_source_match, corrected_standards, misfits, score
 from vnalab.checks.mistakes import MistakeSearch
-from vnalab.checks.raw import check_distinct, check_transmission
+from vnalab.checks.raw import check_distinct, check_match, check_transmission
 from vnalab.checks.retrial import LOW_END, Mistake, Retrial
 from vnalab.checks.switch_terms import lacks_switch_terms
-from vnalab.checks.unmeasured import check_leakage_is_measured, check_measured
+from vnalab.checks.unmeasured import check_leakage_is_measured, check_measured, check_noisy_reflections
 from vnalab.rf.arrays import Complex, Mask, Real, diagonal
 from vnalab.rf.grid import bands, describe_bands, share_of_span, within
 from vnalab.rf.waves import Waves
@@ -65,11 +71,17 @@ class _Judge:
             *check_distinct(readings, roles),
             *_check_solved(readings, self._corrected, solution, in_air),
         ]
-        remarks += solution.findings
+        remarks += [*check_match(readings, roles), *solution.findings]
         if failures := [remark for remark in remarks if remark.severity == "fail"]:
             return self._broken(self._cause_of(failures, in_air))
 
-        assessment, mistakes = Assessment(readings, roles, self._method, solution), []
+        return self._weighed(remarks, in_air)
+
+    def _weighed(self, remarks: list[Finding], in_air: Waves | None) -> Judgement:
+        readings, roles, solution = self._readings, self._roles, self._solution
+        limits = readings.settings.checks
+        assessment = Assessment(readings, roles, self._method, solution)
+        mistakes = []
         if mistake := self._mistake(assessment):
             if mistake.finding.severity == "fail":
                 return self._broken([mistake.finding])
@@ -78,32 +90,35 @@ class _Judge:
             harm = error_of(solution.error_terms, right.error_terms, self._frequency, mistake.switch_terms)
             mistakes.append(Cause(mistake.finding, harm, readings.settings.checks.residual))
             assessment = Assessment(mended, roles, self._method, right)
+        elif seen := permittivity_found(readings, solution, self._usable):
+            mistakes.append(Cause(seen[0], np.full(len(self._frequency), seen[1]), limits.residual))
         doubts = [remark for remark in remarks if remark.kind in ("root", "unmeasured")]
-        doubts += check_leakage_is_measured(readings, roles, self._method)
-        causes = Causes(
-            readings, assessment, [item for item in remarks if item not in doubts], self._definitions.polished
-        )
+        explaining = [remark for remark in remarks if remark not in doubts]
+        causes = Causes(readings, assessment, explaining, self._definitions.polished)
         findings, notes = causes.judged(mistakes)
         if planes := check_planes(readings, roles, self._corrected):
             return self._broken(planes)
+        troubled = np.median(assessment.harm.misfit + assessment.harm.noise) > limits.residual
+        if troubled and (noise_only := check_noisy_reflections(readings, roles)):
+            return self._broken(noise_only)
         findings = self._with_culprit(findings, in_air)
 
+        aliased, of_networks = aliased_networks(readings, roles, self._corrected)
+        doubts += [*aliased, *check_leakage_is_measured(readings, roles, self._method)]
         bound = assessment.harm.bound + sum(1.2 * cause.harm for cause in mistakes)
+        bound = np.maximum(bound, causes.named_harm)
         unusable = bound > _FLIPPED / 4
         for doubt in doubts:
             bound = np.maximum(bound, _FLIPPED * within(self._frequency, doubt.bands))
-        # Where the data is known to be useless, a sign that gets lost in it is no further cause.
-        doubts = [
-            doubt
-            for doubt in doubts
-            if not (findings and doubt.bands and unusable[within(self._frequency, doubt.bands)].all())
-        ]
+        if findings:
+            # Where the data is known to be useless, a sign that gets lost in it is no further cause.
+            doubts = [item for item in doubts if not self._lies_within(item, unusable)]
         if not findings and not doubts:
-            notes += offsets_found(readings, roles, self._corrected)
+            notes += [*offsets_found(readings, roles, self._corrected), *of_networks]
         if not any("length =" in words for words in (*notes, *(finding.message for finding in findings))):
             notes += length_found(readings, roles, solution, self._corrected, ~unusable)
-        if not findings and not doubts and bound.max() > readings.settings.checks.usable_error:
-            notes.insert(0, _beyond_the_limit(self._frequency, bound, readings.settings.checks.usable_error))
+        if not findings and not doubts and bound.max() > limits.usable_error:
+            notes.insert(0, _beyond_the_limit(self._frequency, bound, limits.usable_error))
         if lacks_switch_terms(readings, solution) and not any(
             item.kind == "switch terms" for item in findings
         ):
@@ -118,8 +133,15 @@ class _Judge:
             float(np.sqrt(np.median(assessment.noise))),
         )
 
+    def _lies_within(self, finding: Finding, points: Mask) -> bool:
+        return bool(finding.bands) and bool(points[within(self._frequency, finding.bands)].all())
+
     def _cause_of(self, failures: list[Finding], in_air: Waves | None) -> list[Finding]:
-        if mistake := self._search.best() or self._wrong_definition():
+        if mistake := self._search.best():
+            return [mistake.finding]
+        if missed := [item for item in failures if item.kind == "contact"]:
+            return self._impostors(in_air) or missed
+        if mistake := self._wrong_definition():
             return [mistake.finding]
         by_deviation = self._by_deviation()
         if by_deviation and self._is_an_offset(by_deviation[0]):

@@ -15,6 +15,9 @@ from vnalab.solvers.method import Readings
 
 # A rival is named if it is this likely against the best; and goes first, if it needs no new touchdown.
 _RIVAL = 0.1
+_OTHER_SYSTEM = 0.2
+_OTHER_MATCH = 0.1
+_NOTABLE_TURNS = 0.05
 _ON_PAPER = ("definition", "length", "loss")
 
 
@@ -85,6 +88,46 @@ def _described(fault: Fault, rivals: Sequence[Fault], readings: Readings) -> tup
 
 
 def definition_in_words(fault: Fault, readings: Readings) -> str:
+    return " ".join(filter(None, (_value_in_words(fault, readings), _its_equivalent(fault, readings))))
+
+
+def _its_equivalent(fault: Fault, readings: Readings) -> str | None:
+    """No data tells between two kits that differ only in where the planes lie, or in the scale of impedance."""
+    (deviation, amount), z0 = fault, readings.settings.z0
+    if (value := deviation.value) is None:
+        return None
+    if value.quantity == "resistance" and abs(value.stated / z0 - 1) > _OTHER_SYSTEM:
+        stated = show(value.stated, "ohm")
+        return f'But if the kit is for {stated}, keep that and add z0 = "{stated}".'
+    if scale := scale_of_the_match(fault, readings):
+        return f"It would fit as well if the match had {scale:.2f} times its stated resistance."
+    if value.quantity not in ("offset", "delay") or abs(amount) * readings.frequency[-1] < _NOTABLE_TURNS:
+        return None
+    defined = [name for name, standard in readings.standards.items() if standard.definition]
+    reflects = [name for name in ("short", "open") if name in defined and name not in deviation.roles]
+    if value.quantity == "delay" and len(reflects) == 2:
+        change = -amount / 2
+    elif value.quantity == "offset" and len(reflects) == 1 and "network" in readings.standards:
+        change = -amount
+    else:
+        return None
+    return (
+        f"It would fit as well if {' and '.join(reflects)} had {show(abs(change), 's', 3)} "
+        f"{'more' if change > 0 else 'less'} of offset instead, on other planes."
+    )
+
+
+def scale_of_the_match(fault: Fault, readings: Readings) -> float | None:
+    """A line that seems far off its impedance may as well be measured against a match that is."""
+    value = fault.deviation.value
+    if value is None or value.quantity != "impedance" or "match" not in readings.standards:
+        return None
+    stated = value.stated or readings.settings.z0
+    scale = stated / max(stated + fault.amount, 0.1 * stated)
+    return scale if abs(np.log(scale)) > _OTHER_MATCH else None
+
+
+def _value_in_words(fault: Fault, readings: Readings) -> str:
     deviation, amount = fault
     value, names = deviation.value, ", ".join(deviation.roles)
     if value is None:
@@ -100,6 +143,8 @@ def definition_in_words(fault: Fault, readings: Readings) -> str:
     fitting = f'{value.key} = "{show(value.stated + amount, value.unit, 3)}"'
     if value.quantity == "offset" and not value.stated:
         return f"{names}: its definition lacks an offset. The data would fit {fitting}."
+    if value.quantity == "delay" and value.stated + amount < -_NOTABLE_TURNS / readings.frequency[-1]:
+        return f"{names}: the data would fit {fitting}, which no line has, so the reflects seem to lack an offset."
     stated = show(value.stated, value.unit, 3)
     return f"{names}: its definition has {stated} of {value.quantity}, but the data would fit {fitting}."
 

@@ -41,7 +41,7 @@ class Recipe:
         if not len(frequency[points := points_in(frequency, band)]):
             raise InputError(
                 f"{self.kit.origin}: band: {_span(*band)} holds no point of the sweep, which is "
-                f"{_span(frequency[0], frequency[-1])}. Choose a band inside it."
+                f"{_span(frequency[0], frequency[-1])}. Choose a band with some of its points."
             )
         return points
 

@@ -68,7 +68,7 @@ def _judged_again(stored: Calibration) -> Judgement:
     if now.verdict != "fail":
         added = where(
             stored.frequency,
-            (difference > _ANOTHER_RESULT) & (difference > now.expected_error),
+            (difference > _ANOTHER_RESULT) & (difference > np.minimum(now.expected_error, 0.5)),
             message,
             [],
             "fail",

@@ -85,6 +85,13 @@ class Response:
         return max(part.travel_time for part in self.parts)
 
     @property
+    def omits_delay(self) -> bool:
+        """Whether a model says nothing of an offset. That is not the same as stating that there is none."""
+        return any(
+            isinstance(part, Model) and part.delay is None and part.length is None for part in self.parts
+        )
+
+    @property
     def stated_delay(self) -> float:
         """The same with its sign, where a model states it as a plain delay. A table may hold anything."""
         part = self.parts[0]
@@ -168,6 +175,12 @@ def parse_connections(written: object, folder: Folder, at: str) -> Response:
 
 
 def _parse_single(written: object, folder: Folder, at: str) -> Single:
+    if (
+        isinstance(written, Mapping)
+        and list(written) == ["file"]
+        and isinstance(written["file"], skrf.Network)
+    ):
+        written = written["file"]
     if isinstance(written, skrf.Network):
         with located(at):
             check_sweep(written.f, written.s)

@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from vnalab.rf.arrays import Complex
+from vnalab.rf.arrays import Complex, Mask
 
 # From one point of pure noise to the next, the log of the magnitude changes by 0.55 at the median.
 _NOISY_STEP = 0.25
 _FEWEST_POINTS = 7
 # Analyzers mark an entry that they did not measure with −200 dB.
 NOTHING = 2e-10
+_ROUNDED_AWAY = 2e-4
 
 
 def is_filler(values: Complex) -> bool:
@@ -16,9 +17,19 @@ def is_filler(values: Complex) -> bool:
     return bool(np.abs(values).max() < NOTHING or (len(values) > 2 and (values == values[0]).all()))
 
 
-def is_noise(values: Complex) -> bool:
+def gaps_in(values: Complex) -> Mask:
+    """Stretches of zeros in a signal, as an aborted sweep leaves. Rounding makes zeros only of what is tiny."""
+    zero = np.abs(values) < NOTHING
+    twice = zero[1:] & zero[:-1]
+    beside = np.abs(values[1:] + values[:-1])[zero[1:] != zero[:-1]]
+    if not twice.any() or not len(beside) or beside.min() < _ROUNDED_AWAY:
+        return np.zeros(len(values), bool)
+    return np.append(twice, False) | np.append(False, twice)
+
+
+def is_noise(values: Complex, *, surely: bool = False) -> bool:
     """By the magnitude alone: behind long cables, the phase of a good sweep looks like noise too."""
     size = np.abs(values)
     if len(size) < _FEWEST_POINTS or not size.all():
         return False
-    return bool(np.median(np.abs(np.diff(np.log(size)))) > _NOISY_STEP)
+    return bool(np.median(np.abs(np.diff(np.log(size)))) > _NOISY_STEP * (1.5 if surely else 1))

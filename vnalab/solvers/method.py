@@ -87,6 +87,9 @@ class Readings:
         assert definition is not None, "a job checks each role's needs before it solves"
         return definition
 
+    def delay_is_unknown(self, role: str) -> bool:
+        return self.standards[role].definition is None and self.estimate(role).omits_delay
+
     def estimate(self, role: str) -> Response:
         estimate = self.standards[role].estimate
         assert estimate is not None, "a job checks each role's needs before it solves"

@@ -28,12 +28,15 @@ _SURE_ODDS = np.log(20)
 _LOST_TRACK = np.radians(50)
 _SMOOTH_STEP = np.radians(20)
 _SHORTEST_STRETCH = 7
+# Over less of a span than this, an offset of half a turn does not show as a slope.
+_NARROWEST = 0.03
 # In nepers, how much a standard usually differs in size from its estimate.
 _USUAL_LOSS = 0.2
 
 _STARTS_TOO_HIGH = (
-    "the sweep starts too high for its estimate to decide the sign, so results may be 180° off at {bands}. Start "
-    "the sweep lower, or check the sign on a device that you know."
+    "the sweep starts too high for its estimate to decide the sign, so results may be 180° off at {bands}. Give "
+    "the estimate its delay as exactly as you know it, even if that is 0; or start the sweep lower; or check the "
+    "sign on a device that you know."
 )
 _FAR_OFF = (
     "its estimate is {angle}° off at the low end, too far to decide the sign, so results may be 180° off at "
@@ -41,7 +44,7 @@ _FAR_OFF = (
 )
 _ROUGH = (
     "the sweep is too coarse, or the data too rough, to follow the sign, so results may be 180° off at {bands}. "
-    "Add points, or lower the IF bandwidth."
+    "Give the estimate its delay, add points, or lower the IF bandwidth."
 )
 
 
@@ -70,7 +73,7 @@ def choose_root(readings: Readings, evidence: Sequence[Evidence]) -> tuple[Mask,
         )
         return np.asarray(from_first > from_second), []
     frequency = readings.frequency
-    votes = [_vote(frequency, item) for item in evidence]
+    votes = [_vote(frequency, item, readings.delay_is_unknown(item.name)) for item in evidence]
     trusted = [vote for vote, doubts in votes if not doubts]
     counted = trusted or [vote for vote, _ in votes]
     findings = [] if trusted else votes[0][1]
@@ -100,7 +103,7 @@ def _lean(item: Evidence) -> Complex:
     return finite_or_zero((bounded(item.first) - bounded(item.second)) * np.conj(item.estimate))
 
 
-def _vote(frequency: Real, item: Evidence) -> tuple[Real, list[Finding]]:
+def _vote(frequency: Real, item: Evidence, delay_is_unknown: bool) -> tuple[Real, list[Finding]]:
     """Positive for the first root, once the smooth phase of result over estimate is taken out."""
     lean = _lean(item)
     angle = np.angle(lean)
@@ -108,7 +111,7 @@ def _vote(frequency: Real, item: Evidence) -> tuple[Real, list[Finding]]:
     steps = _within_a_quarter_turn(np.diff(angle))
     smooth = np.append(angle[0], angle[0] + np.cumsum(steps))
     stretches = _smooth_stretches(frequency, steps)
-    phase, doubtful_from, problem = _anchored(frequency, smooth, stretches, item)
+    phase, doubtful_from, problem = _anchored(frequency, smooth, stretches, item, delay_is_unknown)
     if stretches != [slice(0, len(frequency))]:
         known = np.isfinite(phase)
         phase = np.interp(frequency, frequency[known], phase[known])
@@ -134,7 +137,7 @@ def _smooth_stretches(frequency: Real, steps: Real) -> list[slice]:
 
 
 def _anchored(
-    frequency: Real, smooth: Real, stretches: list[slice], item: Evidence
+    frequency: Real, smooth: Real, stretches: list[slice], item: Evidence, delay_is_unknown: bool
 ) -> tuple[Real, float, str]:
     """The phase of the right root over the estimate; and from which frequency that is in doubt, and why."""
     phase = np.full(len(frequency), np.nan)
@@ -152,7 +155,8 @@ def _anchored(
             low = slice(max(_SHORTEST_STRETCH, int(np.searchsorted(at, 2 * at[0]))))
             odds = _odds_of_following(frequency, smooth, np.arange(len(frequency))[part][low], item)
             phase[part] = own - np.pi * (odds < 0)
-            if not abs(odds) > _SURE_ODDS:
+            blind = delay_is_unknown and at[-1] < (1 + _NARROWEST) * at[0]
+            if blind or not abs(odds) > _SURE_ODDS:
                 doubtful_from, problem = frequency[0], _STARTS_TOO_HIGH
         else:
             phase[part] = own - np.pi * round(off / np.pi)

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import skrf
@@ -16,7 +17,7 @@ from vnalab.files import PathLike
 from vnalab.kits.kit import read_kit
 from vnalab.rf.arrays import Complex, Real
 from vnalab.rf.crosstalk import choose_dummy
-from vnalab.rf.grid import describe_difference, same_grid
+from vnalab.rf.grid import describe_difference, same_grid, subset_of
 from vnalab.workflows.offline import usable_calibration
 
 MOST_RUNS = 10_000_000
@@ -60,11 +61,8 @@ def uncertainty(
         )
     if unknown := [name for name in sources if name not in SOURCES]:
         raise InputError(f"There is no source '{unknown[0]}'. {did_you_mean(unknown[0], SOURCES)}")
-    for sweep in (device, *repeats):
-        if not same_grid(usable.frequency, sweep.f):
-            raise InputError(
-                f"{sweep.name} {describe_difference(sweep.f, 'the calibration', usable.frequency)}. Use the same sweep."
-            )
+    points = _points_of(usable, device)
+    noise = _noise_on_the_grid(usable, repeats) if repeats else None
     if device.nports != usable.ports:
         raise InputError(
             f"The device has {device.nports} port(s), and the calibration {usable.ports}. Give all its ports."
@@ -72,13 +70,36 @@ def uncertainty(
     variations = None if kit is None else read_kit(kit).for_method(usable.method)[0].uncertainty
     with located("dummy"):
         chosen = choose_dummy(usable.dummies, dummy)
-    study = Study(usable, chosen, variations, noise_from(repeats) if repeats else None, sources)
+    study = Study(usable, chosen, variations, noise, sources)
+    # Frequencies do not affect each other, so those that the device lacks may hold anything.
+    s = device.s[np.searchsorted(points, np.arange(len(usable.frequency))).clip(max=len(points) - 1)]
     with np.errstate(all="ignore"):
-        linear, budget = LinearBounds(study).with_budget(device.s)
-    u95, mean = monte_carlo(study, device.s, runs, seed, np.nan_to_num(linear)) if runs else (linear, None)
+        linear, budget = LinearBounds(study).with_budget(s)
+    u95, mean = monte_carlo(study, s, runs, seed, np.nan_to_num(linear)) if runs else (linear, None)
+    parts = {name: budget[name][points] for name in SOURCES if name in budget}
     return Bounds(
-        usable.frequency, u95, linear, {name: budget[name] for name in SOURCES if name in budget}, mean
+        usable.frequency[points], u95[points], linear[points], parts, None if mean is None else mean[points]
     )
+
+
+def _points_of(calibration: Calibration, sweep: skrf.Network) -> Any:
+    if same_grid(calibration.frequency, sweep.f):
+        return np.arange(len(sweep.f))
+    if (points := subset_of(calibration.frequency, sweep.f)) is None:
+        difference = describe_difference(sweep.f, "the calibration", calibration.frequency)
+        raise InputError(f"{sweep.name} {difference}. Use the same sweep, or some of its points.")
+    return points
+
+
+def _noise_on_the_grid(calibration: Calibration, repeats: Sequence[skrf.Network]) -> Real:
+    """Raw sweeps may be wider than a calibration that was solved in a band."""
+    for sweep in repeats:
+        if subset_of(sweep.f, calibration.frequency) is None and not same_grid(
+            calibration.frequency, sweep.f
+        ):
+            difference = describe_difference(sweep.f, "the calibration", calibration.frequency)
+            raise InputError(f"{sweep.name} {difference}. Use the same sweep.")
+    return np.interp(calibration.frequency, repeats[0].f, noise_from(repeats))
 
 
 def noise_from(repeats: Sequence[skrf.Network]) -> Real:

@@ -30,7 +30,10 @@ def read_job(
 ) -> Job:
     """Read a job file with all that it names, or a calibration run. `method`, `kit` and `band` replace its own."""
     other_kit = None if kit is None else read_kit(kit)
-    part = None if band is None else validate(Settings, {"band": band}).band
+    try:
+        part = None if band is None else validate(Settings, {"band": band}).band
+    except InputError as error:
+        raise InputError(f"{error} On the command line, write --band 1GHz 14GHz.") from None
     if Path(path).is_dir():
         return CalibrationRun.open(path).job(method, other_kit, part)
     return recorded_job(read_kit(path), method, other_kit, part)
