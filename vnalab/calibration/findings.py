@@ -109,8 +109,8 @@ def fewest(findings: Sequence[Finding]) -> tuple[Finding, ...]:
     """One for each cause, and only the likeliest few. The verdict stays what all of them make it."""
     by_cause: dict[object, Finding] = {}
     for finding in findings:
-        # One cable, or one mix-up, shows on several standards.
-        cause = finding.kind if finding.kind == "cable" else finding.suspects[:1] or finding.kind
+        # One cable shows on several standards, and a sign is in doubt whatever else is wrong with its standard.
+        cause = finding.kind if finding.kind in ("cable", "root") else finding.suspects[:1] or finding.kind
         if finding.severity == "fail" and cause in by_cause:
             by_cause[cause] = replace(by_cause[cause], severity="fail")
         by_cause.setdefault(cause, finding)

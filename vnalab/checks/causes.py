@@ -19,6 +19,7 @@ from vnalab.solvers.method import Readings
 # `residual` is what a named fault may do to the worst device. Where all is everyday, nothing can be mended, and
 # few devices are the worst one, so each of these kinds of harm may be so many times that before it warns.
 _MENDABLE = 0.6
+_NAMED = 2.2
 _SEEN = 3.0
 _UNSEEN = 6.0
 _DOUBT = 1.5
@@ -151,7 +152,7 @@ class Causes:
             mendable = sum(
                 p for fault, p in faults if fault.deviation.cause in ("contact", "placement", "cable")
             )
-            limit = tolerated * (_MENDABLE if mendable > _MAY_BE_A_TOUCHDOWN else _SEEN)
+            limit = tolerated * (_MENDABLE if mendable > _MAY_BE_A_TOUCHDOWN else _NAMED)
             if finding := fault_in_words(faults, self._readings, harm.max() > limit):
                 by_estimate = self._rests_on_an_estimate(rivals[0][0])
                 if by_estimate and harm.max() > limit:
@@ -204,7 +205,8 @@ class Causes:
         tolerated = _MISFIT * self._limits.residual
         largest = np.max([noise, spikes, misfit], axis=0)
         worst = largest >= min(largest.max(), tolerated)
-        shares = [np.count_nonzero(worst & (part >= 0.7 * largest)) for part in (noise, spikes, misfit)]
+        # Noise that rises steeply, as at a band's edge, is underrated, and the rest of it passes for a misfit.
+        shares = [np.count_nonzero(worst & (part >= 0.7 * largest)) for part in (4 * noise, spikes, misfit)]
         finding = (self._noise, self._spike, self._misfit)[int(np.argmax(shares))]()
         return Cause(finding, np.sqrt(noise**2 + spikes**2 + misfit**2), tolerated)
 

@@ -21,7 +21,8 @@ from vnalab.solvers.method import Readings, Role
 
 # Delays in periods of the highest frequency, and reactances in units of a typical fault.
 _DELAYS = np.arange(-8, 25) / 8
-_DELAYS_OF_A_LINE = np.arange(-30, 31) / 5
+MOST_TURNS = 6
+_DELAYS_OF_A_LINE = np.linspace(-MOST_TURNS, MOST_TURNS, 61)
 _REACTANCES = np.arange(-4, 5) * 2.0
 _FAR_BETTER = 50.0
 _EXPLAINED = 100.0

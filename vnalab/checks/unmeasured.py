@@ -10,7 +10,7 @@ from vnalab.checks.expectations import rough_response
 from vnalab.checks.misfit import joined_ports
 from vnalab.checks.raw import as_matrix
 from vnalab.rf.arrays import Complex
-from vnalab.rf.columns import gaps_in, is_filler, is_noise
+from vnalab.rf.columns import gaps_in, is_filler, is_noise, is_surely_noise
 from vnalab.rf.paths import PathWaves
 from vnalab.rf.waves import Waves
 from vnalab.solvers.method import Method, Readings, Role
@@ -43,20 +43,16 @@ def _in_part(readings: Readings, roles: Sequence[Role], raws: dict[str, Complex]
 
 
 def check_noisy_reflections(readings: Readings, roles: Sequence[Role]) -> list[Finding]:
-    """A good match on coarse steps may look like noise, so this only explains a calibration that is in trouble."""
-    raws = {role.name: _as_saved(readings.waves[role.name]) for role in roles if not role.transmits}
+    """A match on a very good analyzer is only noise too, so this only explains a calibration that is in trouble."""
     found = [
-        (name, port - 1)
-        for name, raw in raws.items()
-        for port in readings.ports(name)
-        if is_noise(raw[:, port - 1, port - 1], surely=True)
+        (role.name, port - 1)
+        for role in roles
+        for port in readings.ports(role.name)
+        if is_surely_noise(_as_saved(readings.waves[role.name])[:, port - 1, port - 1])
     ]
     if len(found) != 1:
         return []
     name, port = found[0]
-    others = [raws[name][:, other - 1, other - 1] for other in readings.ports(name) if other != port + 1]
-    if not others or any(map(is_noise, others)):
-        return []
     return [_only_noise(name, entry_name(port, port, readings.size))]
 
 

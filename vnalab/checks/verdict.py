@@ -8,7 +8,7 @@ import numpy as np
 from vnalab.calibration.findings import NO_BOUND, Finding, Judgement, where
 from vnalab.checks.catalogue import Catalogue
 from vnalab.checks.causes import Cause, Causes
-from vnalab.checks.definitions import DefinitionSearch
+from vnalab.checks.definitions import MOST_TURNS, DefinitionSearch
 from vnalab.checks.devices import error_of
 from vnalab.checks.estimates import (
     aliased_networks,
@@ -32,6 +32,7 @@ from vnalab.solvers.method import Method, Readings, Role, Solution
 
 _TROUBLED_SPAN = 0.1
 _GROSS_MISFIT = 0.08
+_GROSS_HARM = 1.0
 _WRONG_FROM_DC = 0.1
 _ACTIVE_SPAN = 0.3
 # A wrong sign moves a lossless device by this.
@@ -98,10 +99,11 @@ class _Judge:
         findings, notes = causes.judged(mistakes)
         if planes := check_planes(readings, roles, self._corrected):
             return self._broken(planes)
-        troubled = np.median(assessment.harm.misfit + assessment.harm.noise) > limits.residual
+        troubled = np.median(assessment.harm.misfit) > limits.residual
         if troubled and (noise_only := check_noisy_reflections(readings, roles)):
             return self._broken(noise_only)
-        findings = self._with_culprit(findings, in_air)
+        if mistake is None:
+            findings = self._with_culprit(findings, in_air)
 
         aliased, of_networks = aliased_networks(readings, roles, self._corrected)
         doubts += [*aliased, *check_leakage_is_measured(readings, roles, self._method)]
@@ -110,7 +112,7 @@ class _Judge:
         unusable = bound > _FLIPPED / 4
         for doubt in doubts:
             bound = np.maximum(bound, _FLIPPED * within(self._frequency, doubt.bands))
-        if findings:
+        if findings and not unusable.all():
             # Where the data is known to be useless, a sign that gets lost in it is no further cause.
             doubts = [item for item in doubts if not self._lies_within(item, unusable)]
         if not findings and not doubts:
@@ -169,13 +171,15 @@ class _Judge:
         troubled = bool(assessment.accounts.rivals) or in_doubt or unexplained(limit) > _TROUBLED_SPAN
         if mistake := self._search.best(troubled=troubled):
             return mistake
-        return self._wrong_definition() if unexplained(_GROSS_MISFIT) > _TROUBLED_SPAN else None
+        far_off = share_of_span(self._frequency, assessment.harm.seen > _GROSS_HARM)
+        return self._wrong_definition() if max(unexplained(_GROSS_MISFIT), far_off) > _TROUBLED_SPAN else None
 
     def _wrong_definition(self) -> Mistake | None:
         # An offset or a reactance does next to nothing at the lowest frequencies.
         lowest = np.arange(len(self._frequency)) == 0
         at_the_start = np.abs(score([item for item in self._misfits if item.sort != "hint"], lowest)).max()
-        if self._frequency[0] < self._frequency[-1] / 50 and at_the_start * TYPICAL > _WRONG_FROM_DC:
+        of_an_offset = 2 * np.pi * MOST_TURNS * self._frequency[0] / self._frequency[-1]
+        if at_the_start * TYPICAL > _WRONG_FROM_DC + of_an_offset:
             return None
         return self._definitions.gross_mistake(Catalogue(self._readings, self._roles, self._solution))
 

@@ -7,6 +7,7 @@ from vnalab.rf.arrays import Complex, Mask
 # From one point of pure noise to the next, the log of the magnitude changes by 0.55 at the median.
 _NOISY_STEP = 0.25
 _FEWEST_POINTS = 7
+_ECHOES = 4
 # Analyzers mark an entry that they did not measure with −200 dB.
 NOTHING = 2e-10
 _ROUNDED_AWAY = 2e-4
@@ -27,9 +28,19 @@ def gaps_in(values: Complex) -> Mask:
     return np.append(twice, False) | np.append(False, twice)
 
 
-def is_noise(values: Complex, *, surely: bool = False) -> bool:
+def is_noise(values: Complex) -> bool:
     """By the magnitude alone: behind long cables, the phase of a good sweep looks like noise too."""
     size = np.abs(values)
     if len(size) < _FEWEST_POINTS or not size.all():
         return False
-    return bool(np.median(np.abs(np.diff(np.log(size)))) > _NOISY_STEP * (1.5 if surely else 1))
+    return bool(np.median(np.abs(np.diff(np.log(size)))) > _NOISY_STEP)
+
+
+def is_surely_noise(values: Complex) -> bool:
+    """A few echoes that beat look like noise too, but each of their points follows from those before it."""
+    if len(values) < 5 * _ECHOES or not is_noise(values):
+        return False
+    windows = np.lib.stride_tricks.sliding_window_view(values[:2000], _ECHOES + 1)
+    before, last = windows[:, :-1], windows[:, -1]
+    left = last - before @ np.linalg.lstsq(before, last)[0]
+    return bool(np.linalg.norm(left) > 0.75 * np.linalg.norm(last))

@@ -41,7 +41,7 @@ def test_twelve_terms_are_sampled():
 def test_the_command(cli, tmp_path):
     setup, files = Setup(), [tmp_path / f"{name}.vcal" for name in "abc"]
     for calibration, path in zip(
-        (setup.solve("lrm"), wrong_match(setup), Setup([1e9]).solve("lrm")), files, strict=True
+        (setup.solve("lrm"), wrong_match(setup), Setup([1.5e9]).solve("lrm")), files, strict=True
     ):
         calibration.save(path)
     assert "Largest:" in cli("compare", *files[:2], "--out", tmp_path / "bound.csv")

@@ -107,6 +107,8 @@ def test_switch_terms_that_are_the_wrong_way_round_or_applied_twice(method):
 def test_one_bad_point_is_enough_and_only_it_is_unusable(method, sweep):
     setup = Setup(SWEEPS[sweep], noise=1e-5)
     standards, _ = job_for(setup, method)
+    if method == "solr":
+        standards["network"] = setup.standard(setup.line(1e-3), estimate={"type": "line", "delay": "8 ps"})
     point = len(setup.f) - 10
     standards["reflect" if "reflect" in standards else "short"]["measured"].s[point, 0, 0] *= 0.6 + 0.3j
     calibration = setup.solve(method, standards)
