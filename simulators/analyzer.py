@@ -9,10 +9,12 @@ from typing import Any, ClassVar
 import numpy as np
 
 from vnalab.simulators.cal_sets import CalSet
-from vnalab.simulators.channels import Channel, Segment, Trace, s_parameter
+from vnalab.simulators.channels import Channel, PortSetUp, Segment, Trace, s_parameter
 from vnalab.simulators.circuits import Array
+from vnalab.simulators.exposure import expose
 from vnalab.simulators.faults import Faults
 from vnalab.simulators.scpi import Request, ScpiError, ScpiInstrument
+from vnalab.simulators.set_ups import NO_SIGNAL, WR5, Outfit
 from vnalab.simulators.signal_path import Stimulus
 from vnalab.simulators.test_sets import DirectPorts
 from vnalab.version import SIMULATED_SERIAL
@@ -20,11 +22,17 @@ from vnalab.version import SIMULATED_SERIAL
 LOWEST, HIGHEST = 10e6, 220e9
 POWER_RANGE = (-60.0, 13.0)
 
+_HIGHEST_BEHIND_HEADS = 26.5e9
+_UNLOCKED, _UNLEVELED = 2, 4
 _BANDWIDTHS = [step * 10.0**decade for decade in range(7) for step in (1, 1.5, 2, 3, 5, 7)]
 
 
 class SimulatedAnalyzer(ScpiInstrument):
-    """Channel 1 is the operator's. `sweeps` counts the triggered sweeps."""
+    """Channel 1 is the operator's. `sweeps` counts the triggered sweeps.
+
+    `driven` has the highest level that each channel has sent into a cable, in dBm. Above `most_leveled`, ahead of
+    its attenuator, the source is unleveled.
+    """
 
     max_points: ClassVar[int]
     unmeasured: ClassVar[complex]
@@ -44,10 +52,19 @@ class SimulatedAnalyzer(ScpiInstrument):
         self._realtime = realtime
         self._running: threading.Timer | None = None
         self._spoil_next_data = False
+        self.outfit = Outfit()
+        self.driven: dict[int, float] = {}
+        self.most_leveled = POWER_RANGE[1]
+        self._troubles_due = self._condition = self._events = 0
+        self._waiting = False
+        self.bench.on_landing = self.after_command
         effects = {
             "queued-error": lambda: self.queue_error(-310, "System error"),
             "not-a-number": lambda: setattr(self, "_spoil_next_data", True),
             "front-panel": self._turn_knobs,
+            "unleveled": lambda: setattr(self, "_troubles_due", _UNLEVELED),
+            "phase-unlock": lambda: setattr(self, "_troubles_due", _UNLOCKED),
+            "channel-resumed": self._resume_first_channel,
         }
         self.faults = Faults(effects, blocks=True)
         self._preset()
@@ -56,12 +73,63 @@ class SimulatedAnalyzer(ScpiInstrument):
     def front_panel(self) -> dict[str, Any]:
         """All that the operator would notice a change of, for comparing before and after."""
         with self.lock:
-            names = ("channels", "rf_on", "data_bits", "byte_order", *self._own_settings())
+            names = ("channels", "rf_on", "data_bits", "byte_order", "active_channel", *self._own_settings())
             return {name: repr(getattr(self, name)) for name in names}
 
     @property
     def busy(self) -> bool:
-        return self._running is not None
+        return self._running is not None or self._waiting
+
+    @property
+    def highest(self) -> float:
+        return _HIGHEST_BEHIND_HEADS if self.outfit.heads else HIGHEST
+
+    def is_blocked(self, channel: Channel) -> bool:
+        return False
+
+    def is_running(self, channel: Channel) -> bool:
+        return channel.mode == "CONT"
+
+    def after_command(self) -> None:
+        """Every channel that is not held sweeps whatever is under the probes."""
+        if self.rf_on:
+            for channel in list(self.channels.values()):
+                if self.is_running(channel) and not self.is_blocked(channel):
+                    self._drive(channel)
+
+    def _resume_first_channel(self) -> bool:
+        with self.lock:
+            held = self.channels[min(self.channels)].mode == "HOLD"
+            self._set_running(self.channels[min(self.channels)])
+            return held
+
+    def _set_running(self, channel: Channel) -> None:
+        channel.mode = "CONT"
+
+    def _slope(self, channel: Channel, port: int) -> Array:
+        """What the slope adds, in dB by frequency."""
+        raise NotImplementedError
+
+    def _drive(self, channel: Channel) -> Array:
+        """Sends a channel's power into the bench. Returns it, as [frequency, analyzer port]."""
+        frequency, ports = channel.frequency, range(1, self.front.ports + 1)
+        levels = np.full((len(frequency), len(ports)), NO_SIGNAL)
+        driving = {
+            port for port in channel.driving_ports if self.rf_on and channel.ports[port - 1].mode != "OFF"
+        }
+        self._condition = 0
+        for port in driving:
+            wanted = channel.source_level(port) + self._slope(channel, port)
+            most = self.most_leveled - channel.attenuation(port)
+            self._condition |= _UNLEVELED * bool(wanted.max() > most)
+            levels[:, port - 1] = self.outfit.output(channel, port, np.minimum(wanted, most))
+        self._events |= self._condition
+        number = next((n for n, other in list(self.channels.items()) if other is channel), 0)
+        self.driven[number] = max(self.driven.get(number, NO_SIGNAL), levels.max())
+        by_port = {self.front.cable_of(port): levels[:, port - 1] for port in driving}
+        attenuations = [port.receiver_attenuation for port in channel.ports]
+        expose(self.bench, f"channel {number}", frequency, by_port, attenuations)
+        return levels
 
     def _own_settings(self) -> tuple[str, ...]:
         return ()
@@ -81,11 +149,17 @@ class SimulatedAnalyzer(ScpiInstrument):
     def _preset(self) -> None:
         self.channels = {1: Channel()}
         self.add_trace(1, "CH1_S11_1", s_parameter(1, 1))
+        self.channels[1].traces["CH1_S11_1"].window = 1
 
     def channel(self, request: Request) -> Channel:
         if request.suffixes[0] not in self.channels:
             raise ScpiError(-114)
         return self.channels[request.suffixes[0]]
+
+    def port(self, request: Request) -> PortSetUp:
+        if not 1 <= request.suffixes[1] <= self.front.ports:
+            raise ScpiError(-114)
+        return self.channel(request).ports[request.suffixes[1] - 1]
 
     def add_trace(self, number: int, name: str, trace: Trace) -> None:
         if not all(1 <= port <= self.front.ports for port in trace.ports):
@@ -103,6 +177,9 @@ class SimulatedAnalyzer(ScpiInstrument):
                 self.lock.notify_all()
 
         self.abort()
+        if self.is_blocked(channel):
+            self._waiting = True
+            return
         began = time.monotonic()
         for _ in range(sweeps):
             self._sweep(channel)
@@ -110,7 +187,7 @@ class SimulatedAnalyzer(ScpiInstrument):
         if not self._realtime:
             finish()
             return
-        duration = channel.sweep_time * channel.driving_ports * sweeps
+        duration = channel.sweep_time * len(channel.driving_ports) * sweeps
         self.bench.log_work("sweep", duration)
         self._running = threading.Timer(duration - (time.monotonic() - began), finish)
         self._running.daemon = True
@@ -120,11 +197,26 @@ class SimulatedAnalyzer(ScpiInstrument):
         with self.lock:
             if self._running:
                 self._running.cancel()
-            self._running = None
+            self._running, self._waiting = None, False
             self.lock.notify_all()
 
     def _sweep(self, channel: Channel) -> None:
-        channel.sweep(lambda stimulus: self.measure(channel, stimulus), self.rf_on)
+        levels, frequency = self._drive(channel), channel.frequency
+        troubles, self._troubles_due = self._troubles_due, 0
+        self._events |= troubles
+        stimulus = Stimulus(frequency, channel.if_bandwidth, self.front.power_of(levels))
+        ports = channel.ports[: self.front.ports]
+        # An attenuator is part of the path: a calibration holds for one setting of it.
+        delays = 1e-13 * np.array([channel.attenuation(port) for port in range(1, len(ports) + 1)])
+        losses = 10 ** (np.array([-port.receiver_attenuation for port in ports]) / 20)
+
+        def waves() -> tuple[Array, Array]:
+            a, b = self.measure(channel, stimulus)
+            if delays.any():
+                a = a * np.exp(-2j * np.pi * frequency[:, None] * delays)[..., None]
+            return a, b * losses[:, None] * (0.9 if troubles else 1)
+
+        channel.sweep(waves)
 
     def measure(self, channel: Channel, stimulus: Stimulus) -> tuple[Array, Array]:
         return self.front.waves(
@@ -201,10 +293,23 @@ class SimulatedAnalyzer(ScpiInstrument):
         self.on(pattern, lambda request: setattr(owner(request), name, parse(request)))
         self.on(pattern + "?", lambda request: getattr(owner(request), name))
 
-    def inert_setting(self, pattern: str, default: str, *choices: str) -> None:
-        """A channel setting that is kept and read back, but does not change the simulated data."""
-        self.on(pattern, lambda r: self.channel(r).settings.update({pattern: r.choice(0, *choices)}))
-        self.on(pattern + "?", lambda r: self.channel(r).settings.get(pattern, default))
+    def inert_setting(self, pattern: str, default: str, *choices: str, key: str = "") -> None:
+        """A channel setting that is kept and read back, under its pattern or `key`."""
+        self.on(pattern, lambda r: self.channel(r).keep(key or pattern, r.choice(0, *choices), default))
+        self.on(pattern + "?", lambda r: self.channel(r).settings.get(key or pattern, default))
+
+    def inert_flag(self, pattern: str, default: bool, key: str = "") -> None:
+        usual = str(int(default))
+        self.on(pattern, lambda r: self.channel(r).keep(key or pattern, str(int(r.flag())), usual))
+        self.on(pattern + "?", lambda r: self.channel(r).settings.get(key or pattern, usual))
+
+    def _clear_status(self) -> None:
+        super()._clear_status()
+        self._events = 0
+
+    def _hardware_events(self) -> int:
+        events, self._events = self._events, 0
+        return events
 
     def _stimulus(self, request: Request) -> Channel:
         """The channel, which forgets its data if the command changes its stimulus."""
@@ -215,7 +320,9 @@ class SimulatedAnalyzer(ScpiInstrument):
 
     def _add_common_commands(self) -> None:
         def frequency(request: Request) -> float:
-            return request.number(0, LOWEST, HIGHEST)
+            return request.number(
+                0, LOWEST, 1.5 * WR5[1] if self.channel(request).converting else self.highest
+            )
 
         def points(request: Request) -> int:
             return int(request.number(0, 1, self.max_points))
@@ -231,6 +338,10 @@ class SimulatedAnalyzer(ScpiInstrument):
             "FORMat:BORDer", lambda _: self, "byte_order", lambda r: r.choice(0, "NORMal", "SWAPped")
         )
         self.setting("OUTPut[:STATe]", lambda _: self, "rf_on", Request.flag)
+        self.on("STATus:QUEStionable:INTegrity:HARDware:CONDition?", lambda _: self._condition)
+        self.on("STATus:QUEStionable:INTegrity:HARDware[:EVENt]?", lambda _: self._hardware_events())
+        self.on("SENSe#:SEGMent:COUNt?", lambda r: len(self.channel(r).segments))
+        self.inert_flag("SENSe#:SEGMent:POWer[:LEVel]:CONTrol", False)
         for keyword, name in (("STARt", "start"), ("STOP", "stop")):
             self._range_setting(f"SENSe#:FREQuency:{keyword}", self._stimulus, name, frequency)
             self._range_setting(f"SENSe#:SEGMent#:FREQuency:{keyword}", self.segment, name, frequency)
@@ -244,20 +355,22 @@ class SimulatedAnalyzer(ScpiInstrument):
         self.on("SENSe#:SWEep:TIME", lambda r: self.channel(r).settings.update(time=r.word()))
         self.on("SENSe#:FREQuency:SPAN?", lambda r: self.channel(r).stop - self.channel(r).start)
         self.on("SENSe#:FREQuency:CENTer?", lambda r: (self.channel(r).stop + self.channel(r).start) / 2)
-        self.on("CALCulate#:PARameter:SELect", lambda r: setattr(self.channel(r), "selected", self.named(r)))
+        self.on("CALCulate#:PARameter:SELect", self._select)
         self.on("CALCulate#:PARameter:SELect?", lambda r: self.quoted(self.channel(r).selected or ""))
         self.on("SENSe#:SWEep:TIME?", lambda r: self.channel(r).sweep_time)
         for keyword in ("BWIDth", "BANDwidth"):
             self.setting(
                 f"SENSe#:{keyword}[:RESolution]", self._stimulus, "if_bandwidth", self.legal_bandwidth
             )
-        self.setting("SOURce#:POWer#[:LEVel]", self._stimulus, "power", lambda r: r.number(0, *POWER_RANGE))
         self.setting("SENSe#:AVERage[:STATe]", self.channel, "averaging", Request.flag)
         self.setting(
             "SENSe#:AVERage:COUNt", self.channel, "average_count", lambda r: int(r.number(0, 1, 65536))
         )
         self.on("SENSe#:AVERage:CLEar", lambda r: setattr(self.channel(r), "averaged", 0))
         self.setting("SENSe#:CORRection[:STATe]", self.channel, "correction", Request.flag)
+
+    def _select(self, request: Request) -> None:
+        self.channel(request).selected = self.named(request)
 
     def _range_setting(
         self,
@@ -291,7 +404,7 @@ class SimulatedAnalyzer(ScpiInstrument):
         return next(legal for legal in _BANDWIDTHS if legal >= wanted)
 
     def _sweep_type(self, request: Request) -> str:
-        kind = request.choice(0, "LINear", "LOGarithmic", "SEGMent")
+        kind = request.choice(0, "LINear", "LOGarithmic", "SEGMent", "CW", "POWer")
         return "LIN" if kind == "SEGM" and not any(s.on for s in self.channel(request).segments) else kind
 
     def segment(self, request: Request) -> Segment:

@@ -9,9 +9,10 @@ from typing import Self
 
 from vnalab.errors import InputError, did_you_mean
 from vnalab.files import PathLike, read_bytes, write_atomically
-from vnalab.simulators import multiport_substrate, substrate, templates
+from vnalab.simulators import multiport_substrate, set_ups, substrate, templates
 from vnalab.simulators.analyzer import SimulatedAnalyzer
 from vnalab.simulators.circuits import Array
+from vnalab.simulators.ena import SimulatedEna
 from vnalab.simulators.grbl import GrblController
 from vnalab.simulators.grbl_forks import FluidNc, GrblHal
 from vnalab.simulators.hislip import serve_hislip
@@ -33,10 +34,18 @@ from vnalab.simulators.vxi11 import serve_vxi11
 from vnalab.simulators.wafer import MOST_DIES, Wafer
 from vnalab.simulators.zva import SimulatedZva
 
-ANALYZERS = ("pna-x", "pna-old", "zva", "znb", "zna")
+ANALYZERS = ("pna-x", "pna-old", "pna-l", "ena", "streamline", "zva", "znb", "znb-old", "zna")
 PROBERS = ("grbl", "grblhal", "fluidnc", "sentio", "sentio-old", "velox", "manual")
 
 _CONTROLLERS = {"grbl": GrblController, "grblhal": GrblHal, "fluidnc": FluidNc}
+_PNAS = {
+    "pna-x": ("N5247B", "A.19.30.05"),
+    "pna-old": ("E8362C", "A.07.50.67"),
+    "pna-l": ("N5232B", "A.19.30.05"),
+}
+_ENAS = {"ena": "E5080B", "streamline": "P5004B"}
+_WITH_HEADS = ("pna-x", "zva", "zna")
+_FRAGILE_DEVICE = -10.0
 _TRANSPORTS = {
     "socket": (serve_raw_socket, "TCPIP0::{}::{}::SOCKET"),
     "hislip": (serve_hislip, "TCPIP0::{}::hislip0,{}::INSTR"),
@@ -77,10 +86,13 @@ class SimulatedBench:
         drift: float | None = None,
         realtime: bool = False,
         faults: Iterable[tuple[str, str, int]] = (),
+        set_up: str = "plain",
+        device_limit: float | None = None,
     ) -> None:
-        test_set = test_set or (
-            "none" if ports <= 4 else "keysight-multiport" if vna in (None, "pna-x") else "scpi-couplers"
-        )
+        if ports > 4 and test_set is None:
+            # Of these analyzers only a ZVT has so many ports with receivers of their own.
+            vna, test_set = (vna, "scpi-couplers") if vna else ("zva", "none")
+        test_set = test_set or "none"
         test_set = _choice("test set", test_set, _TEST_SETS)
         vna = _choice(
             f"analyzer for test set {test_set}", vna or _TEST_SETS[test_set][0], _TEST_SETS[test_set]
@@ -88,6 +100,11 @@ class SimulatedBench:
         prober, transport = _choice("prober", prober, PROBERS), _choice("transport", transport, _TRANSPORTS)
         if ports not in (2, 4, 6, 8) or (ports == 2 and test_set != "none"):
             raise InputError("The simulated bench has 2, 4, 6 or 8 ports, and a test set needs 4 or more.")
+        set_up = _choice("set-up", set_up, set_ups.SET_UPS)
+        if set_up != "plain" and ports != 2:
+            raise InputError(f"The set-up {set_up} has two ports. Leave out --ports.")
+        if set_up == "wr5" and vna not in _WITH_HEADS:
+            raise InputError(f"The simulated {vna} takes no heads. Choose from: {', '.join(_WITH_HEADS)}.")
         if not 1 <= dies <= MOST_DIES:
             raise InputError(f"The simulated wafer has 1 to {MOST_DIES} dies.")
         self.kit_file, self.bench_file = Path(folder, "kit.toml"), Path(folder, "bench.toml")
@@ -103,10 +120,15 @@ class SimulatedBench:
             self.wafer.structures_near,
             _DRIFT * noise if drift is None else drift,
         )
+        if device_limit is not None:
+            physics.device_limit = device_limit
+        elif set_up == "amplifier":
+            physics.device_limit = _FRAGILE_DEVICE
         if test_set in _PER_PATH:
             physics.finger_coupling = 0.0  # No calibration could remove it behind a plain matrix.
         with ExitStack() as self._cleanup:
             matrix = self._start_analyzer(vna, test_set, transport, realtime)
+            set_ups.set_up(set_up, self.analyzer.outfit, self.analyzer.channels[1])
             self._start_prober(prober, realtime)
             for fault in faults:
                 self.inject(*fault)
@@ -124,11 +146,15 @@ class SimulatedBench:
                 else multiport_substrate.method_tables(ports, test_set in _PER_PATH)
             )
             turned = multiport_substrate.turned_standards(physics.structures)
-            write_atomically(self.wafer_file, templates.wafer_file(self.wafer, ports, prober != "manual"))
+            write_atomically(
+                self.wafer_file, templates.wafer_file(self.wafer, ports, prober != "manual", set_up == "wr5")
+            )
             write_atomically(self.kit_file, templates.kit_file(physics.structures, turned, methods))
             write_atomically(
                 self.bench_file,
-                templates.bench_file(self.resource, self.analyzer.front.ports, ports > 2, sections),
+                templates.bench_file(
+                    self.resource, self.analyzer.front.ports, ports > 2, sections, set_up != "plain"
+                ),
             )
             keep = self._cleanup.pop_all()
         self._cleanup = keep
@@ -144,7 +170,7 @@ class SimulatedBench:
 
     @property
     def damage(self) -> list[str]:
-        """Everything that would have harmed a probe."""
+        """Everything that would have harmed a probe, a device or a receiver."""
         return self.physics.damage
 
     def place(self, name: str | None) -> None:
@@ -181,10 +207,10 @@ class SimulatedBench:
         self.analyzer: SimulatedAnalyzer
         if test_set == "keysight-mult" and isinstance(front, PlainMatrix):
             self.analyzer = PnaWithTestSet(front, realtime)
-        elif vna.startswith("pna"):
-            self.analyzer = SimulatedPna(
-                front, realtime, *(("E8362C", "A.07.50.67") if vna == "pna-old" else ())
-            )
+        elif vna in _PNAS:
+            self.analyzer = SimulatedPna(front, realtime, *_PNAS[vna])
+        elif vna in _ENAS:
+            self.analyzer = SimulatedEna(front, realtime, _ENAS[vna])
         else:
             self.analyzer = SimulatedZva(front, realtime, vna)
         self.analyzer.operator = self.operator

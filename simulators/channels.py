@@ -7,7 +7,6 @@ import numpy as np
 
 from vnalab.simulators.cal_sets import CalSet
 from vnalab.simulators.circuits import Array
-from vnalab.simulators.signal_path import Stimulus
 
 Receiver = tuple[str, int]
 
@@ -23,6 +22,7 @@ class Trace:
     is_s_parameter: bool = False
     shares_a_receiver: bool = False
     number: int = 0
+    window: int = 0
     data: Array | None = field(default=None, compare=False, repr=False)
 
     @property
@@ -48,8 +48,27 @@ class Segment:
     stop: float
     points: int = 21
     on: bool = False
-    if_bandwidth: float = 1e4
-    power: float = -10.0
+    if_bandwidth: float | None = None
+    power: float | None = None
+
+
+@dataclass
+class PortSetUp:
+    """The source gives `level`, or else the channel's power and `added`.
+
+    `offset` is the gain that the operator says follows it, which the analyzer includes in what it shows.
+    """
+
+    level: float | None = None
+    added: float = 0.0
+    offset: float = 0.0
+    slope: float = 0.0
+    mode: str = "AUTO"
+    attenuation: float = 0.0
+    automatic: bool = True
+    receiver_attenuation: float = 0.0
+    leveling: bool = False
+    power_calibrated: bool = False
 
 
 @dataclass
@@ -73,7 +92,32 @@ class Channel:
     traces: dict[str, Trace] = field(default_factory=dict)
     selected: str | None = None
     cal_set: CalSet | None = None
-    averaged: int = field(default=0, compare=False)
+    ports: list[PortSetUp] = field(default_factory=lambda: [PortSetUp() for _ in range(8)])
+    coupled: bool = True
+    sloping: bool = False
+    converting: bool = False
+    averaged: int = field(default=0, compare=False, repr=False)
+
+    def keep(self, key: str, value: str, default: str) -> None:
+        """A setting that is back at its default leaves no trace."""
+        self.settings[key] = value
+        if value == default:
+            del self.settings[key]
+
+    def source_level(self, port: int) -> float:
+        own = self.ports[port - 1]
+        return self.power + own.added if own.level is None else own.level
+
+    def attenuation(self, port: int) -> float:
+        """Left to itself, the attenuator keeps the leveling loop above -30 dBm."""
+        own = self.ports[port - 1]
+        return max(0.0, -10 * ((self.source_level(port) + 30) // 10)) if own.automatic else own.attenuation
+
+    def mechanics(self, ports: int) -> list[object]:
+        """The positions of all attenuators and switches."""
+        switches = sorted(item for item in self.settings.items() if item[0].startswith("path "))
+        numbers = range(1, ports + 1)
+        return [*switches, *((self.attenuation(n), self.ports[n - 1].receiver_attenuation) for n in numbers)]
 
     @property
     def frequency(self) -> Array:
@@ -92,16 +136,16 @@ class Channel:
             trace.data = None
 
     @property
-    def driving_ports(self) -> int:
-        return len({trace.source for trace in self.traces.values()})
+    def driving_ports(self) -> set[int]:
+        return {trace.source for trace in self.traces.values()}
 
-    def sweep(self, measure: Callable[[Stimulus], tuple[Array, Array]], rf_on: bool) -> None:
+    def sweep(self, measure: Callable[[], tuple[Array, Array]]) -> None:
         """One trigger. Sweep averaging blends it with the sweeps before, whatever the probes were on then."""
         repeats = self.average_count if self.averaging and self.averaging_mode == "POIN" else 1
         if not self.averaging or self.averaging_mode == "POIN":
             self.averaged = 0
         for _ in range(repeats):
-            a, b = measure(Stimulus(self.frequency, self.if_bandwidth, self.power if rf_on else -200.0))
+            a, b = measure()
             waves = {"a": a, "b": b}
             corrected = (
                 self.cal_set.corrected(self.frequency, a, b) if self.correction and self.cal_set else None

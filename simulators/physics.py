@@ -51,8 +51,9 @@ class Mishap:
 
 
 class PhysicalBench:
-    """`damage` lists everything that would have harmed a probe.
+    """`damage` lists everything that would have harmed a probe, a device or a receiver.
 
+    `device_limit` and `receiver_limit` are the most that those bear, in dBm.
     `spacing` is the distance between the probes. Only an operator changes it.
     `coupling` is the capacitance between facing tips at 150 µm; it falls with the square of their distance.
     `finger_coupling` is that between neighbouring fingers of one probe, and is fixed.
@@ -74,6 +75,9 @@ class PhysicalBench:
         self.mishaps: dict[str, Mishap] = {}
         self.damage: list[str] = []
         self.on_damage: Callable[[str], None] = lambda message: None
+        self.device_limit = 5.0
+        self.receiver_limit = 15.0
+        self.on_landing: Callable[[], None] = lambda: None
         self.touchdowns = 0
         self.work: deque[tuple[str, float, float]] = deque(maxlen=10_000)
         self.position: XYZ = (-31e-3, -128e-3, -6.5e-3)
@@ -141,6 +145,11 @@ class PhysicalBench:
             gap = min(top.height for top in self.surfaces.values()) - self.position[2]
             if gap < _ROOM_FOR_HANDS:
                 self._harm(f"a substrate was handled {gap * 1e6:.0f} um below the probes")
+
+    def overdrive(self, message: str) -> None:
+        """A channel that goes on sweeping does the same harm only once."""
+        if message not in self.damage:
+            self._harm(message)
 
     def truth(self, name: str, frequency: Array) -> Array:
         """A structure's own S-parameters, at the probe tips."""
@@ -240,6 +249,7 @@ class PhysicalBench:
             self._lifted[mishap.port - 1] |= mishap.lifted
             self._shifts[mishap.port - 1] += mishap.offset
             self._resistances[mishap.port - 1] += mishap.resistance
+        self.on_landing()
 
     def _harm(self, message: str) -> None:
         self.damage.append(message)

@@ -5,10 +5,11 @@ import re
 
 import numpy as np
 
-from vnalab.simulators.analyzer import HIGHEST, LOWEST, SimulatedAnalyzer
+from vnalab.simulators.analyzer import LOWEST, SimulatedAnalyzer
 from vnalab.simulators.cal_sets import LEAKAGE, MATCH, TRACKING, CalSet
 from vnalab.simulators.channels import Channel, Trace, s_parameter
 from vnalab.simulators.circuits import Array
+from vnalab.simulators.pna_set_up import PnaSetUp
 from vnalab.simulators.scpi import Request, ScpiError
 from vnalab.simulators.signal_path import Stimulus
 from vnalab.simulators.test_sets import DirectPorts, PlainMatrix
@@ -25,20 +26,25 @@ class SimulatedPna(SimulatedAnalyzer):
     max_points = 100003
     unmeasured = 1e-10 + 0j
     nothing_selected = (103, "No measurement selected")
+    is_ena = False
 
     def __init__(
         self, front: DirectPorts, realtime: bool = False, model: str = "N5247B", firmware: str = "A.19.30.05"
     ) -> None:
         major, minor = firmware.split(".")[1:3]
-        self._firmware = int(major), int(minor)
-        maker = "Keysight Technologies" if self._firmware >= (10, 0) else "Agilent Technologies"
+        self.firmware = int(major), int(minor)
+        maker = "Keysight Technologies" if self.firmware >= (10, 0) else "Agilent Technologies"
         super().__init__(front, maker, model, firmware, realtime)
         self.trigger_source, self.snp_format = "MAN", "AUTO"
+        self.trigger_scope = "ALL"
+        self.windows = [1]
+        self.one_reference = model == "N5232B"
         self.test_set_type, self.test_set_address, self.test_set_on = "", 0, False
         self._add_system_commands()
         self._add_trace_commands()
         self._add_sweep_commands()
         self._add_cal_set_commands()
+        PnaSetUp(self)
 
     def format_number(self, value: float) -> str:
         if isinstance(value, int):
@@ -47,7 +53,36 @@ class SimulatedPna(SimulatedAnalyzer):
         return f"{mantissa}E{int(exponent):+04d}" if exponent else "1.#QNB"
 
     def _own_settings(self) -> tuple[str, ...]:
-        return ("trigger_source", "test_set_on")
+        return ("trigger_source", "trigger_scope", "windows", "test_set_on")
+
+    def is_blocked(self, channel: Channel) -> bool:
+        """Where channels differ in an attenuator or a switch, only the active one sweeps.
+
+        The help does not say how a held channel counts. Here it does, which is the harder case.
+        """
+        active = self.channels.get(self.active_channel, channel)
+        if active is channel:
+            return False
+        ports = self.front.own_ports
+        return self.trigger_scope == "ACT" or active.mechanics(ports) != channel.mechanics(ports)
+
+    def is_running(self, channel: Channel) -> bool:
+        return channel.mode == "CONT" and self.trigger_source == "IMM"
+
+    def _slope(self, channel: Channel, port: int) -> Array:
+        """The help does not say where a slope begins. From 0 Hz is the most power."""
+        return channel.ports[port - 1].slope * channel.sloping * channel.frequency / 1e9
+
+    def _select(self, request: Request) -> None:
+        """Only a displayed trace can be the active one."""
+        super()._select(request)
+        if self.selected(request).window:
+            self.active_channel = request.suffixes[0]
+
+    def _forget(self, number: int) -> None:
+        del self.channels[number]
+        if self.active_channel == number:
+            self.active_channel = min(self.channels, default=1)
 
     def channel(self, request: Request) -> Channel:
         if request.suffixes[0] not in self.channels:
@@ -56,14 +91,17 @@ class SimulatedPna(SimulatedAnalyzer):
 
     def _add_system_commands(self) -> None:
         self.on("SYSTem:ERRor:COUNt?", lambda _: self.error_count())
-        self.on("SYSTem:CHANnels:CATalog?", lambda _: self.quoted(",".join(map(str, sorted(self.channels)))))
-        if self._firmware >= (9, 30):
+        if self.firmware >= (8, 33):
+            self.on(
+                "SYSTem:CHANnels:CATalog?", lambda _: self.quoted(",".join(map(str, sorted(self.channels))))
+            )
+        if self.firmware >= (9, 30):
             self.on("SYSTem:CHANnels:DELete", self._delete_channel)
-        if self._firmware >= (10, 40):
+        if self.firmware >= (10, 40):
             self.on("SYSTem:CAPability:HARDware:PORTs:COUNt?", lambda _: self.front.ports)
             self.on("SYSTem:CAPability:HARDware:PORTs:INTernal:COUNt?", lambda _: self.front.own_ports)
             self.on("SYSTem:CAPability[:PRESet]:FREQuency:MINimum?", lambda _: LOWEST)
-            self.on("SYSTem:CAPability[:PRESet]:FREQuency:MAXimum?", lambda _: HIGHEST)
+            self.on("SYSTem:CAPability[:PRESet]:FREQuency:MAXimum?", lambda _: self.highest)
             self.on("SYSTem:CAPability:POINts:MAXimum?", lambda _: self.max_points)
 
     def _add_trace_commands(self) -> None:
@@ -76,8 +114,6 @@ class SimulatedPna(SimulatedAnalyzer):
             lambda _: self.quoted(self.channels[self.active_channel].selected or ""),
         )
         self.on("SYSTem:MEASurement:CATalog?", self._trace_numbers)
-        self.on("DISPlay:WINDow#:CATalog?", lambda _: self.quoted("1"))
-        self.on("DISPlay:WINDow#:TRACe#:FEED", lambda _: None)
         formats = ("AUTO", "RI", "MA", "DB")
         self.setting(
             "MMEMory:STORe:TRACe:FORMat:SNP", lambda _: self, "snp_format", lambda r: r.choice(0, *formats)
@@ -89,13 +125,17 @@ class SimulatedPna(SimulatedAnalyzer):
         self.on("CALCulate#:DATA?", self._data)
         self.on("CALCulate#:X[:VALues]?", self._selected_axis)
         self.on("SENSe#:X[:VALues]?", lambda r: self.numbers(self.channel(r).frequency))
-        if self._firmware >= (12, 70):
+        if self.firmware >= (12, 70):
             self.on("CALCulate#:DATA:MSData?", self._bulk_data)
 
     def _add_sweep_commands(self) -> None:
         sources = ("IMMediate", "MANual", "EXTernal")
         self.setting(
             "TRIGger[:SEQuence]:SOURce", lambda _: self, "trigger_source", lambda r: r.choice(0, *sources)
+        )
+        scopes = ("ALL", "CURRent", "ACTive")
+        self.setting(
+            "TRIGger[:SEQuence]:SCOPe", lambda _: self, "trigger_scope", lambda r: r.choice(0, *scopes)
         )
         self.on("SENSe#:SWEep:MODE", self._set_mode)
         self.on("SENSe#:SWEep:MODE?", lambda r: self.channel(r).mode)
@@ -113,7 +153,7 @@ class SimulatedPna(SimulatedAnalyzer):
     def _delete_channel(self, request: Request) -> None:
         number = int(request.number())
         self.channel(Request((number,), ()))
-        del self.channels[number]
+        self._forget(number)
 
     def _define(self, request: Request) -> None:
         name, parameter = request.text(0), request.text(1)
@@ -124,12 +164,22 @@ class SimulatedPna(SimulatedAnalyzer):
         elif match := _RECEIVERS.fullmatch(parameter):
             bottom = (match[3], int(match[4])) if match[3] else None
             trace = Trace(parameter.replace(",", "_"), (match[1], int(match[2])), bottom, int(match[5]))
-            # In multiport mode, the test set's ports take turns on the analyzer's own receivers.
-            if bottom and bottom != trace.top and bottom[0] == trace.top[0]:
-                trace.shares_a_receiver = (bottom[1] - trace.top[1]) % self.front.own_ports == 0
+            trace.shares_a_receiver = self._needs_a_busy_receiver(trace)
         else:
             raise ScpiError(-224)
         self.add_trace(request.suffixes[0], name, trace)
+
+    def _needs_a_busy_receiver(self, trace: Trace) -> bool:
+        """In multiport mode, the test set's ports take turns on the analyzer's own receivers.
+
+        The driving port keeps its reference receiver, whatever the ratio is taken over.
+        """
+        receivers = [trace.top, *([trace.bottom] if trace.bottom else []), ("a", trace.source)]
+
+        def physical(wave: str, port: int) -> tuple[str, int]:
+            return wave, 0 if wave == "a" and self.one_reference else port % self.front.own_ports
+
+        return len({physical(*receiver) for receiver in receivers}) < len(set(receivers))
 
     def _catalog(self, request: Request) -> str:
         traces = self.channel(request).traces
@@ -169,7 +219,7 @@ class SimulatedPna(SimulatedAnalyzer):
         channel = self.channel(request)
         del channel.traces[self.named(request)]
         if not channel.traces:
-            del self.channels[request.suffixes[0]]
+            self._forget(request.suffixes[0])
 
     def _data(self, request: Request) -> bytes:
         request.choice(0, "SDATA")
@@ -196,9 +246,13 @@ class SimulatedPna(SimulatedAnalyzer):
         self.trigger(channel, 1)
 
     def _add_cal_set_commands(self) -> None:
-        self.on("CSET:CATalog?", lambda _: self.quoted(",".join(self.cal_sets)))
-        self.on("CSET:EXISts?", lambda r: r.text() in self.cal_sets)
-        self.on("CSET:DELete", self._delete_cal_set)
+        self.on("SENSe#:CORRection:CSET:CATalog?", lambda _: self.quoted(",".join(self.cal_sets)))
+        self.on("SENSe#:CORRection:CSET:DELete", self._delete_cal_set)
+        if self.firmware >= (9, 33):
+            self.on("CSET:CATalog?", lambda _: self.quoted(",".join(self.cal_sets)))
+            self.on("CSET:EXISts?", lambda r: r.text() in self.cal_sets)
+            self.on("CSET:DELete", self._delete_cal_set)
+        self.on("SENSe#:CORRection:CSET:ACTivate?", self._active_cal_set)
         self.on("SENSe#:CORRection:CSET:CREate", self._create_cal_set)
         self.on(
             "SENSe#:CORRection:CSET:DATA",
@@ -230,9 +284,16 @@ class SimulatedPna(SimulatedAnalyzer):
         channel.cal_set = self.stored_copy(request.text(), ScpiError(163, "Cal Set not found"))
         channel.correction, channel.settings["cal set"] = True, request.text()
 
+    def _active_cal_set(self, request: Request) -> str:
+        request.choice(0, "NAME")
+        channel = self.channel(request)
+        return self.quoted(channel.settings["cal set"] if channel.cal_set else "No Calset Selected")
+
     def _delete_cal_set(self, request: Request) -> None:
-        if any(c.cal_set and c.settings["cal set"] == request.text() for c in self.channels.values()):
-            raise ScpiError(-221)
+        """A set that is in use is deleted all the same, and its channels lose their correction."""
+        for channel in self.channels.values():
+            if channel.cal_set and channel.settings["cal set"] == request.text():
+                channel.cal_set, channel.correction = None, False
         self.cal_sets.pop(request.text(), None)
 
 

@@ -153,7 +153,8 @@ class ScpiInstrument:
         self.faults = Faults({})
         self.operator: SimulatedOperator | None = None
         self.on("*IDN?", lambda _: self.identity)
-        self.on("*OPT?", lambda _: self.quoted(""))
+        self.options = ""
+        self.on("*OPT?", lambda _: self.quoted(self.options))
         self.on("*CLS", lambda _: self._clear_status())
         self.on("*WAI", lambda _: self.wait_until_idle())
         self.on("*OPC?", lambda _: self._confirm_completion())
@@ -185,10 +186,15 @@ class ScpiInstrument:
                     handler, suffixes = self._find(header)
                     if (reply := handler(Request(suffixes, arguments))) is not None:
                         replies.append(self._encode(reply))
+                    else:
+                        self.after_command()
             except ScpiError as error:
                 self.rejected.append(header)
                 self.queue_error(error.code, self.error_text(error, header))
         return b";".join(replies) + b"\n" if replies else None
+
+    def after_command(self) -> None:
+        """Each command takes effect before the next one of its message."""
 
     def queue_error(self, code: int, text: str) -> None:
         if len(self._errors) >= _QUEUE_LENGTH:

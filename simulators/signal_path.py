@@ -15,9 +15,11 @@ _NOISE_DENSITY = 10 ** (-125 / 20)
 
 @dataclass(frozen=True)
 class Stimulus:
+    """`power_dbm` is one number, or an array [frequency, 1, driving port]."""
+
     frequency: Array
     if_bandwidth: float
-    power_dbm: float
+    power_dbm: float | Array
 
 
 class Port:

@@ -64,16 +64,9 @@ contact_resistance = "0.012 ohm"
     return text + "".join(_table(f"methods.{method}", table) for method, table in methods.items())
 
 
-def bench_file(resource: str, ports: int, multiport: bool, rest: str) -> str:
+def bench_file(resource: str, ports: int, multiport: bool, rest: str, from_channel: bool = False) -> str:
     start, stop, points = ("0.2 GHz", "18 GHz", 90) if multiport else ("1 GHz", "150 GHz", 150)
-    return f"""{MARK} Copy it as a template.
-version = 2
-
-[vna]
-resource = "{resource}"
-ports = {_value(list(range(1, ports + 1)))}  # the analyzer's port for each of yours, in order
-timeout = "10 s"  # for one command; a sweep gets as much longer as it needs
-
+    own_sweep = f"""
 [sweep]
 type = "linear"
 start = "{start}"
@@ -82,11 +75,21 @@ points = {points}
 if_bandwidth = "100 Hz"
 power = "-10 dBm"
 averages = 1
-{rest}"""
+# That power suits passive structures. For a transistor, take one such as ["-30 dBm", "-20 dBm"], and a max_power.
+"""
+    channel = "channel = 1  # the operator's: its attenuators, offsets, converters and sweep are used\n"
+    return f"""{MARK} Copy it as a template.
+version = 2
+
+[vna]
+resource = "{resource}"
+ports = {_value(list(range(1, ports + 1)))}  # the analyzer's port for each of yours, in order
+timeout = "10 s"  # for one command; a sweep gets as much longer as it needs
+{channel if from_channel else own_sweep}{rest}"""
 
 
-def wafer_file(wafer: Wafer, ports: int, motorised: bool) -> str:
-    parameter, frequency = (f"S{ports // 2 + 1}1", "10 GHz")
+def wafer_file(wafer: Wafer, ports: int, motorised: bool, banded: bool = False) -> str:
+    parameter, frequency = (f"S{ports // 2 + 1}1", "180 GHz" if banded else "10 GHz")
     drift = f"""
 [drift]
 kit = "kit.toml"
@@ -127,7 +130,7 @@ offset = ["0 um", "0 um"]
 type = "db"
 parameter = "{parameter}"
 frequency = "{frequency}"
-min = "4.5 dB"
+min = "{"-4 dB" if banded else "4.5 dB"}"
 
 [figures.input_capacitance]
 type = "capacitance"

@@ -24,6 +24,14 @@ class DirectPorts:
     def waves(self, stimulus: Stimulus, in_use: Sequence[int]) -> tuple[Array, Array]:
         return self.bench.waves(stimulus)
 
+    def cable_of(self, port: int) -> int:
+        """The bench's port that an analyzer port drives."""
+        return port
+
+    def power_of(self, levels: Array) -> float | Array:
+        """For a `Stimulus`, from levels by frequency and analyzer port."""
+        return levels[:, None, :]
+
 
 class PlainMatrix(DirectPorts):
     """A full crossbar in front of a two-port analyzer's couplers. Idle test ports end in its own poor loads.
@@ -36,6 +44,9 @@ class PlainMatrix(DirectPorts):
         self.ports, self.connected = 2, [1, 2]
         self._analyzer_ports = [Port(bench.hardware) for _ in range(2)]
         self._routes = [[Port(bench.hardware) for _ in bench.ports] for _ in range(2)]
+
+    def cable_of(self, port: int) -> int:
+        return self.connected[port - 1]
 
     def waves(self, stimulus: Stimulus, in_use: Sequence[int]) -> tuple[Array, Array]:
         frequency, kept = stimulus.frequency, [port - 1 for port in self.connected]
@@ -52,6 +63,12 @@ class AnalyzerRunMatrix(PlainMatrix):
         super().__init__(bench)
         self.ports = len(bench.ports)
 
+    def cable_of(self, port: int) -> int:
+        return port
+
+    def power_of(self, levels: Array) -> float | Array:
+        return float(levels.max())
+
     def waves(self, stimulus: Stimulus, in_use: Sequence[int]) -> tuple[Array, Array]:
         self.connected = sorted([*in_use, *(port for port in (1, 2) if port not in in_use)][:2])
         index = np.array(self.connected) - 1
@@ -66,6 +83,12 @@ class CouplerMatrix(DirectPorts):
     def __init__(self, bench: PhysicalBench) -> None:
         super().__init__(bench, 2)
         self.ports, self.connected = 2, [1, 2]
+
+    def cable_of(self, port: int) -> int:
+        return self.connected[0]
+
+    def power_of(self, levels: Array) -> float | Array:
+        return levels[:, None, :1]
 
     def waves(self, stimulus: Stimulus, in_use: Sequence[int]) -> tuple[Array, Array]:
         source, read = (port - 1 for port in self.connected)

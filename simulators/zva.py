@@ -5,9 +5,9 @@ import re
 
 import numpy as np
 
-from vnalab.simulators.analyzer import HIGHEST, LOWEST, SimulatedAnalyzer
+from vnalab.simulators.analyzer import LOWEST, POWER_RANGE, SimulatedAnalyzer
 from vnalab.simulators.cal_sets import LEAKAGE, MATCH, TRACKING, CalSet
-from vnalab.simulators.channels import Channel, Trace, s_parameter
+from vnalab.simulators.channels import Channel, PortSetUp, Trace, s_parameter
 from vnalab.simulators.circuits import Array
 from vnalab.simulators.scpi import Request, ScpiError
 from vnalab.simulators.signal_path import Stimulus
@@ -16,11 +16,13 @@ from vnalab.simulators.test_sets import DirectPorts
 _IDENTITIES = {
     "zva": ("Rohde&Schwarz", "ZVA67", "3.90"),
     "znb": ("Rohde-Schwarz", "ZNB40", "2.90.1.125"),
+    "znb-old": ("Rohde-Schwarz", "ZNB40", "2.84"),
     "zna": ("Rohde-Schwarz", "ZNA67", "1.91"),
 }
 _WAVES = re.compile(r"([AB])(\d+)D(\d+)(?:/([AB])(\d+)D(\d+))?(?:SAM)?")
 _ONE_PORT_TERMS = {"DIRECTIVITY": LEAKAGE, "SRCMATCH": MATCH, "REFLTRACK": TRACKING}
 _TWO_PORT_TERMS = {"LOADMATCH": MATCH, "TRANSTRACK": TRACKING}
+_RECEIVERS = ("ARECeiver", "BRECeiver", "CRECeiver", "DRECeiver")
 _HOME, _POOL = "C:\\Rohde&Schwarz\\Nwa", "\\Calibration\\Data"
 
 
@@ -34,11 +36,14 @@ class SimulatedZva(SimulatedAnalyzer):
     def __init__(self, front: DirectPorts, realtime: bool = False, family: str = "zva") -> None:
         maker, model, firmware = _IDENTITIES[family]
         self._is_zva = family == "zva"
+        self._family = family
+        model = "ZVT8" if front.own_ports > 4 else model
         super().__init__(front, maker, f"{model}-{front.own_ports}Port", firmware, realtime)
         self.scope, self.directory, self.terminator, self.routing = "ALL", _HOME, "LFE", "SPE"
         self._add_system_commands()
         self._add_trace_commands()
         self._add_sweep_commands()
+        self._add_power_commands()
         self._add_calibration_commands()
 
     def format_number(self, value: float) -> str:
@@ -48,11 +53,18 @@ class SimulatedZva(SimulatedAnalyzer):
         return f"{error.text};{header}\n"
 
     def _own_settings(self) -> tuple[str, ...]:
-        return ("scope", "directory", "terminator", "routing", "active_channel")
+        return ("scope", "directory", "terminator", "routing")
 
     def _new_channel(self) -> Channel:
         shared = self._is_zva and self.channels
         return Channel(mode=next(iter(self.channels.values())).mode if shared else "CONT")
+
+    def _set_running(self, channel: Channel) -> None:
+        for each in self.channels.values() if self._is_zva else [channel]:
+            each.mode = "CONT"
+
+    def _slope(self, channel: Channel, port: int) -> Array:
+        return np.asarray(channel.ports[port - 1].slope * (channel.frequency - channel.frequency[0]) / 1e9)
 
     def measure(self, channel: Channel, stimulus: Stimulus) -> tuple[Array, Array]:
         """The factory calibration is taken to act on waves too, which the manuals leave open."""
@@ -67,7 +79,7 @@ class SimulatedZva(SimulatedAnalyzer):
 
     def _add_system_commands(self) -> None:
         self.on("INSTrument:PORT:COUNt?", lambda _: self.front.own_ports)
-        self.on("SYSTem:FREQuency?", lambda r: r.number(0, LOWEST, HIGHEST))
+        self.on("SYSTem:FREQuency?", lambda r: r.number(0, LOWEST, self.highest))
         self.setting("INSTrument:NSELect", lambda _: self, "active_channel", self._channel_number)
         self.on(
             "CONFigure:CHANnel#:CATalog?",
@@ -124,11 +136,58 @@ class SimulatedZva(SimulatedAnalyzer):
             lambda r: setattr(self.segment(r), "if_bandwidth", self.legal_bandwidth(r)),
         )
         self.on("SENSe#:SEGMent#:POWer[:LEVel]", lambda r: setattr(self.segment(r), "power", r.number()))
-        self._flag("SENSe#:CORRection:EWAVe[:STATe]", "enhanced waves")
+        if self._family != "znb-old":
+            self.inert_flag("SENSe#:CORRection:EWAVe[:STATe]", True)
         if self._is_zva:
-            self._flag("SENSe#:CORRection:FACTory[:STATe]", "factory")
+            self.inert_flag("SENSe#:CORRection:FACTory[:STATe]", True, "factory")
         else:
             self.inert_setting("SENSe#:AVERage:MODE", "AUTO", "AUTO", "FLATten", "REDuce", "MOVing")
+            self.on("INITiate#:CONTinuous:ALL?", lambda _: any(map(self.is_running, self.channels.values())))
+
+    def _add_power_commands(self) -> None:
+        power, level = "SOURce#:POWer#", "SOURce#:POWer#[:LEVel][:IMMediate]"
+        self.setting(f"{level}[:AMPLitude]", self._stimulus, "power", lambda r: r.number(0, *POWER_RANGE))
+        self.on(f"{level}:OFFSet", self._set_port_power)
+        self.on(f"{level}:OFFSet?", self._port_power)
+        self.setting(f"{level}:SLOPe", self.port, "slope", lambda r: r.number(0, -40, 40))
+        self.setting(f"{power}:CORRection:LEVel:OFFSet", self.port, "offset", Request.number)
+        self.setting(f"{power}:CORRection:STATe", self.port, "power_calibrated", Request.flag)
+        self.on(f"{power}:STATe", lambda r: setattr(self.port(r), "mode", "AUTO" if r.flag() else "OFF"))
+        self.on(f"{power}:STATe?", lambda r: self.port(r).mode != "OFF")
+        self.on(
+            f"{power}:PERManent[:STATe]",
+            lambda r: setattr(self.port(r), "mode", "ON" if r.flag() else "AUTO"),
+        )
+        self.on(f"{power}:PERManent[:STATe]?", lambda r: self.port(r).mode == "ON")
+        self.setting(
+            f"{power}:ATTenuation", self.port, "attenuation", lambda r: r.number(0, 0, 70) // 10 * 10
+        )
+        self.setting(f"{power}:ATTenuation:AUTO", self.port, "automatic", Request.flag)
+        self.on("SENSe#:POWer:ATTenuation", self._set_receiver_attenuation)
+        self.on("SENSe#:POWer:ATTenuation?", lambda r: self._receiver(r).receiver_attenuation)
+        self.on("SENSe#:FREQuency:CONVersion?", lambda r: "ARB" if self.channel(r).converting else "FUND")
+        if self._family in ("zva", "zna"):
+            self.on(f"{power}:ATTenuation:AUTO:VALue?", lambda r: self.channel(r).attenuation(r.suffixes[1]))
+            self.on(
+                "SENSe#:FREQuency:CONVersion:DEVice:NAME?",
+                lambda r: self.quoted("ZC220" if self.channel(r).converting else "NONE"),
+            )
+            self.inert_flag("SENSe#:PULSe:GENerator#", False)
+
+    def _set_port_power(self, request: Request) -> None:
+        port, value = self.port(request), request.number(0, -300, 300)
+        only = request.choice(1, "ONLY", "CPADd") == "ONLY"
+        port.level, port.added = (value, 0.0) if only else (None, value)
+
+    def _port_power(self, request: Request) -> str:
+        port = self.port(request)
+        return f"{port.added:.12g},CPAD" if port.level is None else f"{port.level:.12g},ONLY"
+
+    def _receiver(self, request: Request) -> PortSetUp:
+        return self.channel(request).ports["ABCD".index(request.choice(0, *_RECEIVERS)[0])]
+
+    def _set_receiver_attenuation(self, request: Request) -> None:
+        self._receiver(request).receiver_attenuation = request.number(1, 0, 35) // 5 * 5
 
     def _add_calibration_commands(self) -> None:
         self.on("SENSe#:CORRection:COLLect:METHod:DEFine", self._declare_calibration)
@@ -140,14 +199,33 @@ class SimulatedZva(SimulatedAnalyzer):
         )
         self.on("MMEMory:STORe:CORRection", self._store_calibration)
         self.on("MMEMory:LOAD:CORRection", self._load_calibration)
+        self.on("MMEMory:LOAD:CORRection?", self._linked_file)
+        self.on(
+            "MMEMory:LOAD:CORRection:RESolve",
+            lambda r: self._numbered(r).keep("cal set", "", ""),
+        )
+        self.on("SENSe#:CORRection:SSTate?", self._correction_label)
+        self.on("SENSe#:CORRection:COLLect:DELete", self._drop_calibration)
         self.on("MMEMory:DELete:CORRection", self._delete_calibration)
         self.on("MMEMory:CDIRectory", self._change_directory)
         self.on("MMEMory:CDIRectory?", lambda _: self.quoted(self.directory))
         self.on("MMEMory:CATalog?", self._list_files)
 
-    def _flag(self, pattern: str, key: str) -> None:
-        self.on(pattern, lambda r: self.channel(r).settings.update({key: str(int(r.flag()))}))
-        self.on(pattern + "?", lambda r: self.channel(r).settings.get(key, "1"))
+    def _numbered(self, request: Request) -> Channel:
+        return self.channels[self._channel_number(request)]
+
+    def _linked_file(self, request: Request) -> str:
+        name = self._numbered(request).settings.get("cal set")
+        return self.quoted(f"{name}.cal" if name else "")
+
+    def _correction_label(self, request: Request) -> str:
+        channel = self.channel(request)
+        return self.quoted("" if channel.cal_set is None else "Cal" if channel.correction else "Cal Off")
+
+    def _drop_calibration(self, request: Request) -> None:
+        channel = self.channel(request)
+        channel.cal_set = None
+        channel.keep("cal set", "", "")
 
     def _channel_number(self, request: Request) -> int:
         if int(request.number()) not in self.channels:
@@ -179,7 +257,10 @@ class SimulatedZva(SimulatedAnalyzer):
         self.add_trace(request.suffixes[0], self.named(request), _parse_trace(request.text(1)))
 
     def _delete_trace(self, request: Request) -> None:
-        del self.channel(request).traces[self.named(request)]
+        channel = self.channel(request)
+        del channel.traces[self.named(request)]
+        if channel.selected not in channel.traces:
+            channel.selected = next(iter(channel.traces), None)
 
     def _catalog(self, request: Request) -> str:
         traces = self.channel(request).traces
@@ -219,7 +300,9 @@ class SimulatedZva(SimulatedAnalyzer):
         if channel.mode == "CONT":
             raise ScpiError(-221)
         if channel.sweep_type == "SEGM":
-            channel.if_bandwidth, channel.power = channel.segments[0].if_bandwidth, channel.segments[0].power
+            first = channel.segments[0]
+            channel.if_bandwidth = first.if_bandwidth or channel.if_bandwidth
+            channel.power = channel.power if first.power is None else first.power
         self.trigger(channel, channel.sweep_count)
 
     def _declare_calibration(self, request: Request) -> None:
@@ -233,7 +316,10 @@ class SimulatedZva(SimulatedAnalyzer):
         if "declared" not in channel.settings:
             raise ScpiError(-221)
         channel.cal_set, channel.correction = CalSet(channel.frequency), True
-        channel.cal_set.fill_with_ideal_terms([int(port) for port in channel.settings["declared"].split(",")])
+        channel.cal_set.fill_with_ideal_terms(
+            [int(port) for port in channel.settings.pop("declared").split(",")]
+        )
+        channel.keep("cal set", "", "")
 
     def _calibration(self, channel: Channel) -> CalSet:
         if channel.cal_set is None:
@@ -254,10 +340,16 @@ class SimulatedZva(SimulatedAnalyzer):
         channel = self.channels[self._channel_number(request)]
         channel.cal_set = self.stored_copy(request.text(1).removesuffix(".cal"), ScpiError(-224))
         channel.correction = True
+        channel.settings["cal set"] = request.text(1).removesuffix(".cal")
 
     def _delete_calibration(self, request: Request) -> None:
-        if self.cal_sets.pop(request.text().removesuffix(".cal"), None) is None:
+        """What becomes of a channel that uses the file is unconfirmed. Here it keeps the old terms."""
+        name = request.text().removesuffix(".cal")
+        if self.cal_sets.pop(name, None) is None:
             raise ScpiError(-224)
+        for channel in self.channels.values():
+            if channel.settings.get("cal set") == name:
+                del channel.settings["cal set"]
 
     def _change_directory(self, request: Request) -> None:
         path = request.text()

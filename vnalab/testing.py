@@ -17,11 +17,11 @@ def pytest_configure(config: pytest.Config) -> None:
 def vnalab_bench(
     request: pytest.FixtureRequest, tmp_path_factory: pytest.TempPathFactory
 ) -> Iterator["SimulatedBench"]:
-    """A running simulated bench. The test fails if it would have damaged a probe."""
+    """A running simulated bench. The test fails if it would have damaged a probe, a device or a receiver."""
     from vnalab.simulators.bench import SimulatedBench
 
     marker = request.node.get_closest_marker("vnalab_bench")
     with SimulatedBench(tmp_path_factory.mktemp("vnalab"), **(marker.kwargs if marker else {})) as bench:
         yield bench
     if bench.damage:
-        pytest.fail(f"Probe damage: {'; '.join(bench.damage)}")
+        pytest.fail(f"Damage: {'; '.join(bench.damage)}")

@@ -2,6 +2,7 @@
 
 import re
 import time
+from collections import Counter
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
@@ -28,7 +29,9 @@ def demo(
 
 def sim(
     out: OutFolder,
-    vna: Annotated[str | None, Option(help="pna-x, pna-old, zva, znb or zna.")] = None,
+    vna: Annotated[
+        str | None, Option(help="pna-x, pna-old, pna-l, ena, streamline, zva, znb, znb-old or zna.")
+    ] = None,
     prober: Annotated[
         str, Option(help="grbl, grblhal, fluidnc, sentio, sentio-old, velox or manual.")
     ] = "grbl",
@@ -40,6 +43,12 @@ def sim(
     ] = None,
     test_set: Annotated[
         str | None, Option(help="keysight-multiport, keysight-mult, rs-matrix, scpi-matrix or scpi-couplers.")
+    ] = None,
+    set_up: Annotated[
+        str, Option(help="The operator's channel and its hardware: plain, amplifier or wr5.")
+    ] = "plain",
+    device_limit: Annotated[
+        str | None, Option(help="The most that a device bears at a probe tip, such as '-10 dBm'.")
     ] = None,
     realtime: Annotated[
         bool, Option("--realtime", help="Let moves and sweeps take their real time.")
@@ -56,7 +65,7 @@ def sim(
 ) -> None:
     """Serve a simulated bench on 127.0.0.1 until terminated, and write its kit, wafer and bench files."""
     from vnalab.bench.interrupts import termination_as_interrupt
-    from vnalab.quantities import FARAD, SECOND, parse_option
+    from vnalab.quantities import DBM, FARAD, SECOND, parse_option
     from vnalab.simulators.bench import SimulatedBench
 
     with (
@@ -71,6 +80,8 @@ def sim(
             dies=dies,
             drift=None if drift is None else parse_option("--drift", drift, SECOND),
             test_set=test_set,
+            set_up=set_up,
+            device_limit=None if device_limit is None else parse_option("--device-limit", device_limit, DBM),
             seed=seed,
             noise=noise,
             coupling=parse_option("--coupling", coupling, FARAD),
@@ -79,7 +90,7 @@ def sim(
         ) as bench,
     ):
         try:
-            bench.physics.on_damage = lambda message: say(f"PROBE DAMAGE: {message}", "bold red")
+            bench.physics.on_damage = lambda message: say(f"{_harmed(message)} DAMAGE: {message}", "bold red")
             say(f"Analyzer: {bench.resource}\nProber: {bench.prober_address}")
             say(f"Wrote {bench.kit_file}, {bench.wafer_file} and {bench.bench_file}. Ctrl-C stops the bench.")
             if bench.prober is None:
@@ -87,9 +98,15 @@ def sim(
             while True:
                 time.sleep(1)
         finally:
+            harmed = Counter(map(_harmed, bench.damage))
             say(
-                f"Stopped after {bench.physics.touchdowns} touchdowns. Probe damage: {len(bench.damage) or 'none'}."
+                f"Stopped after {bench.physics.touchdowns} touchdowns. Probe damage: {harmed['PROBE'] or 'none'}. "
+                f"RF damage: {harmed['RF'] or 'none'}."
             )
+
+
+def _harmed(message: str) -> str:
+    return "RF" if message.startswith("channel") else "PROBE"
 
 
 def _parse_fault(text: str) -> tuple[str, str, int]:
