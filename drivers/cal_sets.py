@@ -2,21 +2,27 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from vnalab.drivers.analyzer import ScpiAnalyzer
-from vnalab.errors import InputError
+from vnalab.errors import InputError, InstrumentError
 from vnalab.rf.arrays import Complex
 from vnalab.rf.error_boxes import RatioTerms
 
+if TYPE_CHECKING:
+    from vnalab.drivers.pna import Pna
+    from vnalab.drivers.zva import Zva
+
 _FIELDS = ("leakage", "match", "tracking")
+_KEPT = "vnalab_kept.cal"
 
 
 class ScpiCalSets(ABC):
     """Names reach here only as letters, digits and underscores."""
 
-    def __init__(self, analyzer: ScpiAnalyzer) -> None:
+    def __init__(self, analyzer: "Pna | Zva") -> None:
+        self.caveat = ""
         self._analyzer, self._scpi = analyzer, analyzer.scpi
 
     def write(self, name: str, terms: RatioTerms) -> None:
@@ -40,14 +46,30 @@ class ScpiCalSets(ABC):
 
     def corrected_sweep(self) -> Complex:
         analyzer, ports = self._analyzer, self._analyzer.ports
-        names = {(i, j): f"vnalab{analyzer.channel}_s{i}_{j}" for i in ports for j in ports}
-        self._scpi.command(*(self._define(name, *pair) for pair, name in names.items()))
+        names = {(i, j): analyzer.trace_name(f"s{i}_{j}") for i in ports for j in ports}
+        for pair, name in names.items():
+            analyzer.define(name, self._parameter(*pair))
         analyzer.run_sweep()
         traces = np.array([analyzer.read_trace(name, analyzer.points) for name in names.values()])
         return traces.T.reshape(-1, len(ports), len(ports))
 
+    def users(self, name: str) -> list[int]:
+        channels = self._analyzer.other_channels()
+        return [channel for channel in channels if self._set_of(channel).lower() == name.lower()]
+
+    def attach(self, name: str, channel: int) -> None:
+        state = f"SENS{channel}:CORR:STAT"
+        was_corrected = bool(self._scpi.number(f"{state}?"))
+        self._scpi.command(self._attach_command(name, channel), f"{state} {'ON' if was_corrected else 'OFF'}")
+        if (
+            bool(self._scpi.number(f"{state}?")) != was_corrected
+            or self._set_of(channel).lower() != name.lower()
+        ):
+            raise InstrumentError(f"The analyzer does not correct channel {channel} with cal set '{name}'.")
+
     def delete(self, name: str) -> None:
-        self._analyzer.fresh_channel()  # A set that is in use cannot be deleted.
+        """Any channel that still uses the set loses its correction."""
+        self._analyzer.fresh_channel()
         if self.exists(name):
             self._scpi.command(self._delete_command(name))
 
@@ -75,14 +97,26 @@ class ScpiCalSets(ABC):
     def _save(self, name: str) -> None: ...
 
     @abstractmethod
-    def _define(self, name: str, receiver: int, source: int) -> str: ...
+    def _parameter(self, receiver: int, source: int) -> str: ...
+
+    @abstractmethod
+    def _set_of(self, channel: int) -> str: ...
+
+    @abstractmethod
+    def _attach_command(self, name: str, channel: int) -> str: ...
 
     @abstractmethod
     def _delete_command(self, name: str) -> str: ...
 
 
 class PnaCalSets(ScpiCalSets):
+    def __init__(self, analyzer: "Pna") -> None:
+        super().__init__(analyzer)
+        self._pna = analyzer
+
     def exists(self, name: str) -> bool:
+        if "cal set commands" not in self._pna.features:
+            return name in self._scpi.strings(f"SENS{self._pna.channel}:CORR:CSET:CAT? NAME")
         return bool(self._scpi.number(f"CSET:EXIS? '{name}'"))
 
     def _create(self, name: str, terms: RatioTerms) -> None:
@@ -104,11 +138,19 @@ class PnaCalSets(ScpiCalSets):
             f"{correction} ON",
         )
 
-    def _define(self, name: str, receiver: int, source: int) -> str:
+    def _parameter(self, receiver: int, source: int) -> str:
         separator = "_" if max(receiver, source) > 9 else ""
-        return f"CALC{self._analyzer.channel}:PAR:DEF:EXT '{name}','S{receiver}{separator}{source}'"
+        return f"S{receiver}{separator}{source}"
+
+    def _set_of(self, channel: int) -> str:
+        return (self._scpi.optional(f"SENS{channel}:CORR:CSET:ACT? NAME") or "").strip('"')
+
+    def _attach_command(self, name: str, channel: int) -> str:
+        return f"SENS{channel}:CORR:CSET:ACT '{name}',0"
 
     def _delete_command(self, name: str) -> str:
+        if "cal set commands" not in self._pna.features:
+            return f"SENS{self._pna.channel}:CORR:CSET:DEL '{name}'"
         return f"CSET:DEL '{name}'"
 
 
@@ -137,7 +179,39 @@ class ZvaCalSets(ScpiCalSets):
         # Otherwise a data byte that looks like a line feed could end the message.
         if self._scpi.link.name.upper().startswith("GPIB"):
             self._analyzer.borrow("SYST:COMM:GPIB:RTER", "EOI")
+        if self._analyzer.guest:
+            self._keep_operators_calibration()
         self._scpi.command(f"{collect}:METH:DEF '{name}',TOSM,{ports}", f"{collect}:SAVE:SEL:DEF")
+
+    def _keep_operators_calibration(self) -> None:
+        """The new terms pass through the operator's own channel, where they replace what it had."""
+        loans, channel = self._analyzer.loans, self._analyzer.channel
+        if "calibration" in loans:
+            return
+        if linked := self._set_of(channel):
+            if not (linked.isascii() and linked.isprintable()) or "'" in linked:
+                raise InputError(
+                    f"vna.channel: its cal group {linked!r:.60} could not be loaded again. Rename it."
+                )
+            loans.owe("calibration", self._attach_command(linked, channel))
+        elif self._scpi.query(f"SENS{channel}:CORR:SST?").strip("' "):
+            kept = f"{channel},'{_KEPT}'"
+            self._scpi.command(f"MMEM:STOR:CORR {kept}")
+            loans.owe(
+                "calibration",
+                f"MMEM:LOAD:CORR {kept}",
+                f"MMEM:LOAD:CORR:RES {kept}",
+                f"MMEM:DEL:CORR '{_KEPT}'",
+            )
+        else:
+            loans.owe("calibration", f"SENS{channel}:CORR:COLL:DEL")
+
+    def _set_of(self, channel: int) -> str:
+        file = (self._scpi.optional(f"MMEM:LOAD:CORR? {channel}") or "").strip("'")
+        return file[:-4] if file.lower().endswith(".cal") else file
+
+    def _attach_command(self, name: str, channel: int) -> str:
+        return f"MMEM:LOAD:CORR {channel},'{name}.cal'"
 
     def _term_header(self) -> str:
         return f"SENS{self._analyzer.channel}:CORR:CDAT"
@@ -157,9 +231,9 @@ class ZvaCalSets(ScpiCalSets):
         channel = self._analyzer.channel
         self._scpi.command(f"MMEM:LOAD:CORR {channel},'{name}.cal'", f"SENS{channel}:CORR:STAT ON")
 
-    def _define(self, name: str, receiver: int, source: int) -> str:
+    def _parameter(self, receiver: int, source: int) -> str:
         width = len(str(max(receiver, source)))
-        return f"CALC{self._analyzer.channel}:PAR:SDEF '{name}','S{receiver:0{width}d}{source:0{width}d}'"
+        return f"S{receiver:0{width}d}{source:0{width}d}"
 
     def _delete_command(self, name: str) -> str:
         return f"MMEM:DEL:CORR '{name}.cal'"

@@ -1,10 +1,14 @@
 """Links: the bytes to and from an instrument. A driver is handed its link and never opens a port itself."""
 
+import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from functools import cache
+from pathlib import Path
 from typing import Protocol
 
 from vnalab.errors import InstrumentError
+from vnalab.locks import lock_file_for
 
 
 class LinkFault(InstrumentError):
@@ -44,6 +48,32 @@ class Links:
         from vnalab.drivers.serial_link import SerialLink
 
         return SerialLink(port, baud_rate, timeout)
+
+    def recall(self, resource: str) -> str:
+        """What an earlier process has noted about an instrument, or nothing."""
+        with suppress(OSError, ValueError):
+            return _note_file(resource).read_text(encoding="utf-8")
+        return ""
+
+    def remember(self, resource: str, note: str) -> None:
+        """It has to outlast a kill, not a power cut. A full disk must not keep the instrument from its work."""
+        path = _note_file(resource)
+        with suppress(OSError):
+            if not note:
+                path.unlink()
+                return
+            scratch = path.with_suffix(f".{uuid.uuid4().hex}")
+            with scratch.open("x", encoding="utf-8") as stream:
+                stream.write(note)
+            scratch.chmod(0o644)
+            scratch.replace(path)
+
+
+@cache
+def _note_file(resource: str) -> Path:
+    from vnalab.drivers.addresses import names_for
+
+    return lock_file_for(names_for(resource)[0]).with_suffix(".json")
 
 
 _in_use = [Links()]

@@ -4,6 +4,7 @@ import re
 import time
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -61,6 +62,14 @@ class SwitchedAnalyzer:
 
     def configure(self, sweep: Sweep) -> Stimulus:
         return self._analyzer.configure(sweep)
+
+    def operators_sweep(self) -> dict[str, Any]:
+        return self._analyzer.operators_sweep()
+
+    def disconnect(self) -> None:
+        self._analyzer.disconnect()
+        if self._controller:
+            self._controller.link.close()
 
     def acquire(self) -> Waves:
         if self._settings.couplers == "test-ports":

@@ -1,7 +1,8 @@
 """SCPI over a link: queries, binary blocks and the error queue."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import TypeVar
 
 import numpy as np
@@ -19,11 +20,21 @@ _MAX_QUEUED_ERRORS = 100
 # SCPI writes infinity as this, and "not a number" as 9.91E37.
 _INFINITY = 9.9e37
 
+_UNDEFINED_HEADER = "-113"
+# Asking for the error of a query that is still pending causes these.
+_OF_OUR_OWN_MAKING = ("-410", "-420")
+_LONGEST_INQUIRY = 2.0
+_ERROR_ENTRY = re.compile(r'([+-]?[0-9]{1,9})\s*,\s*".*', re.DOTALL)
+
 Reply = TypeVar("Reply")
 
 
 class Rejected(InstrumentError):
     """The instrument queued an error."""
+
+
+class UnknownQuery(Rejected):
+    """The instrument does not know the query, so asking again is of no use."""
 
 
 class Scpi:
@@ -57,6 +68,29 @@ class Scpi:
         except ValueError:
             pass
         raise self.garbled(query, reply)
+
+    def replies(self, queries: Sequence[str]) -> list[str]:
+        """To several queries, in one round trip."""
+        replies = self.query(";:".join(queries)).split(";")
+        if len(replies) != len(queries):
+            self.check_errors(f"after {queries[min(len(replies), len(queries) - 1)]}")
+            raise self.garbled(f"{len(queries)} queries", f"{len(replies)} replies")
+        return replies
+
+    def optional(self, query: str) -> str | None:
+        """None if the instrument rejects the query, as for an option that it lacks.
+
+        A rejected query gets no reply, so one that does goes ahead of it, and nothing is waited for.
+        """
+        try:
+            status, _, reply = self.query(f"*STB?;:{query}").partition(";")
+        except Rejected:
+            return None
+        if not status.lstrip("+").isdecimal():
+            raise self.garbled(query, status)
+        if not reply and not self.errors():
+            raise self.garbled(query, "neither a reply nor an error")
+        return reply or None
 
     def strings(self, query: str) -> list[str]:
         """A quoted, comma-separated catalogue."""
@@ -101,9 +135,45 @@ class Scpi:
         try:
             reply = read()
         except LinkTimeout as error:
-            raise LinkTimeout(f"{error} (The query was {query.removeprefix(BINARY + ';:'):.80}.)") from None
+            raise self._explain_silence(query.removeprefix(BINARY + ";:"), error) from None
         self.reply_pending = False
         return reply
+
+    def _explain_silence(self, query: str, timeout: LinkTimeout) -> InstrumentError:
+        """The instrument's own error, read before anything clears it. Only a dead link blames the cable."""
+        name, found = self.link.name, None
+        # On the same connection first, in case that each has an error queue of its own.
+        for reopen in (False, True):
+            with suppress(LinkFault):
+                if found is None:
+                    found = self._inquire(reopen)
+        if found is None:
+            return LinkTimeout(f"{timeout} (The query was {query:.80}.)")
+        if not found:
+            return LinkTimeout(
+                f"{name} is connected and reports no error, but did not answer {query:.80} in time. Look for a "
+                "dialog or a waiting trigger on its screen, or raise vna.timeout."
+            )
+        kind = UnknownQuery if found[0].startswith(_UNDEFINED_HEADER) else Rejected
+        return kind(
+            f"{name} reported {'; '.join(found[:3])} in place of a reply to {query:.80}. Run vnalab doctor."
+        )
+
+    def _inquire(self, reopen: bool) -> list[str] | None:
+        """The error queue, or None if something else comes, such as the late reply."""
+        if reopen:
+            self.link.reopen()
+        found: list[str] = []
+        for _ in range(_MAX_QUEUED_ERRORS):
+            self.link.write(b"SYST:ERR?\n")
+            reply = self._read_text(min(self.timeout, _LONGEST_INQUIRY))
+            if not (entry := _ERROR_ENTRY.fullmatch(reply)):
+                return None
+            if int(entry[1]) == 0:
+                break
+            if entry[1] not in _OF_OUR_OWN_MAKING:
+                found.append(" ".join(reply[:200].split()))
+        return found
 
     def _read_text(self, timeout: float) -> str:
         reply = self.link.read_line(timeout)

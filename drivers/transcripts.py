@@ -5,11 +5,11 @@ import threading
 import time
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
 from typing import Any, TextIO, TypeVar
 
-from vnalab.drivers.links import Link, LinkFault, Links, LinkTimeout, using_links
+from vnalab.drivers.links import Link, LinkFault, Links, LinkTimeout, current_links, using_links
 from vnalab.errors import InputError, VnalabError
 from vnalab.files import PathLike, decode, read_bytes, require_writable
 from vnalab.version import VERSION
@@ -17,7 +17,9 @@ from vnalab.version import VERSION
 FORMAT = "vnalab transcript"
 FORMAT_VERSION = 1
 # Raised whenever the drivers come to send other messages for the same work.
-DIALOGUE = 2
+DIALOGUE = 3
+# What is recalled from an earlier process counts as a link of its own.
+_NOTES = 0
 
 Result = TypeVar("Result")
 Entry = dict[str, Any]
@@ -35,8 +37,12 @@ def recording(path: PathLike) -> Iterator[None]:
     require_writable(Path(path))
     if Path(path).exists():
         raise InputError(f"{path} exists, and would be overwritten. Choose another name for the transcript.")
-    with Path(path).open("w", buffering=1, encoding="ascii") as stream, using_links(_Recorder(stream)):
+    with Path(path).open("w", buffering=1, encoding="ascii") as stream, recording_into(stream):
         yield
+
+
+def recording_into(stream: TextIO) -> AbstractContextManager[None]:
+    return using_links(_Recorder(stream, current_links()))
 
 
 @contextmanager
@@ -47,16 +53,23 @@ def replaying(path: PathLike) -> Iterator[None]:
 
 
 class _Recorder(Links):
-    def __init__(self, stream: TextIO) -> None:
+    def __init__(self, stream: TextIO, links: Links) -> None:
+        self._links = links
         self._stream, self._lock = stream, threading.Lock()
         self._opened, self._start = 0, time.monotonic()
         self._log({"format": FORMAT, "version": FORMAT_VERSION, "vnalab": VERSION, "dialogue": DIALOGUE})
 
     def visa(self, resource: str, library: str, timeout: float) -> Link:
-        return self._open(resource, lambda: Links().visa(resource, library, timeout))
+        return self._open(resource, lambda: self._links.visa(resource, library, timeout))
 
     def serial(self, port: str, baud_rate: int, timeout: float) -> Link:
-        return self._open(port, lambda: Links().serial(port, baud_rate, timeout))
+        return self._open(port, lambda: self._links.serial(port, baud_rate, timeout))
+
+    def recall(self, resource: str) -> str:
+        return self.observe(_NOTES, "read", lambda: self._links.recall(resource).encode()).decode()
+
+    def remember(self, resource: str, note: str) -> None:
+        self._links.remember(resource, note)
 
     def observe(self, link: int, kind: str, action: Callable[[], Result], data: bytes = b"") -> Result:
         entry: Entry = {"link": link, "kind": kind}
@@ -138,6 +151,13 @@ class _Player(Links):
 
     def serial(self, port: str, baud_rate: int, timeout: float) -> Link:
         return self.visa(port, "", timeout)
+
+    def recall(self, resource: str) -> str:
+        notes = self._entries[_NOTES]
+        return str(notes.popleft()["data"].decode(errors="replace")) if notes else ""
+
+    def remember(self, resource: str, note: str) -> None:
+        """No instrument is changed, so what is noted about the real one stays."""
 
 
 class _ReplayedLink:

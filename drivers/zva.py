@@ -2,14 +2,18 @@
 
 import re
 from dataclasses import dataclass
+from typing import ClassVar
 
 from vnalab.bench.settings import AnalyzerSettings
-from vnalab.drivers.analyzer import Limits, ScpiAnalyzer, Trace
+from vnalab.drivers.analyzer import ScpiAnalyzer
 from vnalab.drivers.cal_sets import ZvaCalSets
+from vnalab.drivers.channels import Limits, Trace
+from vnalab.drivers.links import Links
 from vnalab.drivers.scpi import Scpi
+from vnalab.drivers.zva_set_up import ZvaSetUp
 from vnalab.errors import InputError
 from vnalab.rf.arrays import Real
-from vnalab.rf.sweep import Sweep
+from vnalab.rf.sweep import Segment, Sweep, for_each_port
 
 MODELS = re.compile(r"ZV[ABT]\d|ZN[AB]T?\d")
 
@@ -33,13 +37,22 @@ _FAMILIES = {
 
 
 class Zva(ScpiAnalyzer):
-    def __init__(self, scpi: Scpi, identity: str, settings: AnalyzerSettings) -> None:
-        super().__init__(scpi, identity, settings)
+    """No command is known to copy a channel, so the operator's is used itself, and put back setting by setting."""
+
+    troubles: ClassVar[dict[int, tuple[str, str]]] = ScpiAnalyzer.troubles | {
+        8: ("had an overloaded receiver", "Lower the power, or add receiver attenuation.")
+    }
+
+    def __init__(self, scpi: Scpi, identity: str, settings: AnalyzerSettings, links: Links) -> None:
+        super().__init__(scpi, identity, settings, links)
+        self.guest = bool(self.adopted)
         model = identity.partition(",")[2].upper()
         self.family = next(
             (row for start, row in _FAMILIES.items() if model.startswith(start)), _FAMILIES["ZV"]
         )
+        self.set_up = ZvaSetUp(scpi, settings.ports, high_end=not model.startswith("ZNB"))
         self.cal_sets = ZvaCalSets(self)
+        self._raw_settings: list[str] = []
         self.matrix_ports: tuple[int, ...] = ()
 
     def limits(self) -> Limits:
@@ -63,7 +76,10 @@ class Zva(ScpiAnalyzer):
         self.scpi.command(
             *(f"{calc}:PAR:MEAS '{self.name_of(t)}','{self._parameter(t)}'" for t in self.traces)
         )
-        self._state = self._read_state()
+        self._state = self._read_state()[: len(self._state)]
+
+    def define(self, name: str, parameter: str) -> None:
+        self.scpi.command(f"CALC{self.channel}:PAR:SDEF '{name}','{parameter}'")
 
     def _parameter(self, trace: Trace) -> str:
         width = len(str(max(self.ports)))
@@ -78,22 +94,22 @@ class Zva(ScpiAnalyzer):
             "SYST:FREQ? MAX",
             "CONF:CHAN:CAT?",
             "INST:NSEL?",
-            "OUTP?",
             *own,
         ]
 
-    def _power_headers(self) -> list[str]:
-        return [f"SOUR{self.channel}:POW"]
-
-    def _borrow_instrument(self) -> None:
+    def _hold(self, channels: list[int]) -> None:
+        if not channels:
+            raise self.scpi.garbled("CONF:CHAN:CAT?", "no channel")
         self.borrow("INST:NSEL")
-        self.borrow("OUTP")
-        if self.family.instrument_wide:
-            if not (channels := self._channels()):
-                raise self.scpi.garbled("CONF:CHAN:CAT?", "no channel")
-            # Without a suffix the command would address channel 1, which may not exist.
-            self.borrow(f"INIT{channels[0]}:CONT", "OFF")
-            self.borrow("INIT:SCOP", "SING")
+        if not self.family.instrument_wide:
+            for channel in channels:
+                self.borrow(f"INIT{channel}:CONT", "OFF")
+            return
+        # Without a suffix these commands would address channel 1, which may not exist.
+        self.borrow(f"INIT{channels[0]}:CONT", "OFF")
+        self.borrow("INIT:SCOP", "SING")
+        # In case that it acts on all channels.
+        self.borrow(f"SENS{channels[0]}:CORR:FACT")
 
     def _channels(self) -> list[int]:
         return [
@@ -108,6 +124,11 @@ class Zva(ScpiAnalyzer):
     def _create_channel(self) -> None:
         calc = f"CALC{self.channel}"
         first, *others = (f"{calc}:PAR:SDEF '{self.name_of(t)}','{self._parameter(t)}'" for t in self.traces)
+        if self.guest:
+            if any(not name.lower().startswith("vnalab") for name in self._trace_names(self.channel)):
+                self.borrow(f"{calc}:PAR:SEL")
+            self.scpi.command(first, *others)
+            return
         self.scpi.command(f"{first};:INIT{self.channel}:CONT OFF")
         # A new channel may bring a trace of its own.
         strangers = [
@@ -118,31 +139,27 @@ class Zva(ScpiAnalyzer):
     def _delete_channel(self, channel: int, trace_names: list[str]) -> None:
         self.scpi.command(f"CONF:CHAN{channel} OFF")
 
-    def _set_sweep(self, sweep: Sweep) -> None:
+    def _make_raw(self) -> None:
         sense = f"SENS{self.channel}"
-        self.scpi.command(
-            *self._range_commands(sweep),
-            f"{sense}:BWID {sweep.if_bandwidth!r}",
-            f"SOUR{self.channel}:POW {sweep.power!r}",
-            f"{sense}:AVER:COUN {sweep.averages}",
-            f"{sense}:AVER {'ON' if sweep.averages > 1 else 'OFF'}",
-            f"{sense}:SWE:COUN {sweep.averages}",
-            f"{sense}:CORR:STAT OFF",
-            f"{sense}:CORR:EWAV OFF",
-            *(f"{sense}:{command}" for command in self.family.set_up),
-            "OUTP ON",
-        )
+        # Early ZNB firmware has no enhanced wave correction, and so none to switch off.
+        enhanced = ["CORR:EWAV OFF"] if self.scpi.optional(f"{sense}:CORR:EWAV?") else []
+        self._raw_settings = [f"{sense}:{command}" for command in (*enhanced, *self.family.set_up)]
+        self.change(f"{sense}:CORR:STAT OFF", *self._raw_settings)
 
-    def _segment_commands(self, segment: str, start: float, stop: float, points: int) -> list[str]:
-        assert self._sweep is not None
-        return [
+    def _sweep_count_command(self, sweeps: int) -> str:
+        return f"SENS{self.channel}:SWE:COUN {sweeps}"
+
+    def _segment_commands(self, segment: str, part: Segment, sweep: Sweep) -> list[str]:
+        commands = [
             f"{segment}:ADD",
-            f"{segment}:FREQ:STOP {stop!r}",
-            f"{segment}:FREQ:STAR {start!r}",
-            f"{segment}:SWE:POIN {points}",
-            f"{segment}:BWID {self._sweep.if_bandwidth!r}",
-            f"{segment}:POW {self._sweep.power!r}",
+            f"{segment}:FREQ:STOP {part.stop!r}",
+            f"{segment}:FREQ:STAR {part.start!r}",
+            f"{segment}:SWE:POIN {part.points}",
         ]
+        if self.guest:
+            return commands
+        base_power = min(for_each_port(sweep.power, 1))
+        return [*commands, f"{segment}:BWID {sweep.if_bandwidth!r}", f"{segment}:POW {base_power!r}"]
 
     def _read_sweep_time(self, sweep: Sweep) -> float:
         if sweep.type == "segmented":
@@ -162,8 +179,8 @@ class Zva(ScpiAnalyzer):
             f"CALC{self.channel}:PAR:CAT?",
             f"INIT{self.channel}:CONT?",
             f"{sense}:SWE:COUN?",
-            f"{sense}:CORR:EWAV?",
-            *(f"{sense}:{command.split()[0]}?" for command in self.family.set_up),
+            *(f"{command.split()[0]}?" for command in self._raw_settings),
+            *([] if self.family.instrument_wide else ["INIT:CONT:ALL?"]),
         ]
 
     def _bulk_spans_channels(self) -> bool:

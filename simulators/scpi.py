@@ -167,6 +167,7 @@ class ScpiInstrument:
 
     def on(self, pattern: str, handler: Handler) -> None:
         self._handlers.append((compile_header(pattern), handler))
+        self._known.clear()
 
     def answer(self, message: bytes) -> bytes | None:
         if self.operator and message.startswith(CALL):

@@ -17,6 +17,11 @@ def update_table(path: Path, keys: Sequence[str], values: Mapping[str, Any]) -> 
 
     A value of None removes its key.
     """
+    write_atomically(path, with_table_updated(path, keys, values))
+
+
+def with_table_updated(path: Path, keys: Sequence[str], values: Mapping[str, Any]) -> str:
+    """The text that `update_table` would write."""
     try:
         table: Any = tomlkit.parse(toml_text(read_bytes(path)))
     except TOMLKitError as error:
@@ -29,7 +34,7 @@ def update_table(path: Path, keys: Sequence[str], values: Mapping[str, Any]) -> 
             table.pop(_as_written(table, key), None)
         else:
             table[_as_written(table, key)] = value
-    write_atomically(path, tomlkit.dumps(document))
+    return tomlkit.dumps(document)
 
 
 def on_one_line(values: Mapping[str, Any]) -> Any:

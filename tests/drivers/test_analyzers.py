@@ -5,7 +5,6 @@ import vnalab
 from tests.helpers import calibrate, device_error, edit, impatient
 from vnalab.bench.settings import read_bench
 from vnalab.sequencer.events import ignore
-from vnalab.simulators.bench import ANALYZERS
 from vnalab.workflows.connecting import connected_analyzer
 
 LINEAR = 'type = "linear"\nstart = "1 GHz"\nstop = "150 GHz"\npoints = 150'
@@ -22,14 +21,18 @@ def opened(bench):
 
 
 @pytest.mark.parametrize("prober", ["grbl", "sentio", "sentio-old", "velox"])
-@pytest.mark.parametrize("vna", ANALYZERS)
+@pytest.mark.parametrize("vna", ["pna-x", "pna-old", "zva", "znb", "zna"])
 def test_every_analyzer_with_every_prober(start_bench, vna, prober):
     bench = start_bench(vna=vna, prober=prober)
     before = bench.analyzer.front_panel()
+    points, waves = [], bench.physics.waves
+    bench.physics.waves = lambda stimulus: points.append(len(stimulus.frequency)) or waves(stimulus)
     assert device_error(bench, calibrate(bench)) < 1e-9
     assert bench.analyzer.front_panel() == before
-    # One trigger for each touchdown, and nine with the probes in air.
-    assert (bench.analyzer.rejected, bench.analyzer.sweeps, bench.physics.in_contact) == ([], 8 + 9, False)
+    # Besides the contact sensor's, one sweep for each touchdown, and nine with the probes in air.
+    assert (points.count(150), bench.physics.in_contact) == (8 + 9, False)
+    # Old firmware can only be asked by trial what it has.
+    assert [header for header in bench.analyzer.rejected if vna != "pna-old" or header[-1] != "?"] == []
     assert not getattr(bench.prober, "remote", False)
 
 

@@ -2,7 +2,16 @@
 
 import pytest
 
-from tests.faults import ANALYZER_FAULTS, PROBER_FAULTS, message_counts, survive
+from tests.analyzer_benches import set_keys
+from tests.faults import (
+    ANALYZER_FAULTS,
+    PROBER_FAULTS,
+    SET_UP_FAULTS,
+    feel_and_sweep,
+    message_counts,
+    survive,
+    survive_in_channel,
+)
 
 
 def steps(messages, count):
@@ -20,6 +29,17 @@ def test_analyzer_faults(start_bench, vna, transport, fault):
         for after in (0, total // 3, *(total - n for n in (72, 53, 38, 19, 4)))
     ]
     assert "retried" in outcomes
+
+
+@pytest.mark.parametrize("fault", ["dropped-connection", "queued-error", *SET_UP_FAULTS])
+@pytest.mark.parametrize("vna", ["pna-x", "znb"])
+def test_faults_in_the_operator_s_channel(start_bench, vna, fault):
+    bench = start_bench(vna=vna, set_up="amplifier")
+    set_keys(bench, points=11, power=["-30 dBm", "-20 dBm"])
+    clean = feel_and_sweep(bench)
+    assert "retried" in [
+        survive_in_channel(bench, fault, after, clean) for after in steps(bench.analyzer.faults.messages, 3)
+    ]
 
 
 @pytest.mark.parametrize("fault", PROBER_FAULTS)

@@ -34,7 +34,7 @@ def test_four_ports(start_bench, tmp_path, vna, method, touchdowns):
     [
         *(
             (name, method)
-            for name in ("keysight-multiport", "scpi-couplers")
+            for name in (None, "scpi-couplers")
             for method in ("non-leaky", "half-leaky", "full-leaky")
         ),
         *((name, "non-leaky") for name in ("keysight-mult", "rs-matrix", "scpi-matrix")),

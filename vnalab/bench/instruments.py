@@ -1,6 +1,8 @@
 """What a driver must do. Everything is in SI units, every wait has a deadline, and faults raise InstrumentError."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Literal, NamedTuple, Protocol, runtime_checkable
 
@@ -15,12 +17,47 @@ from vnalab.version import SIMULATED_SERIAL
 
 @dataclass(frozen=True, eq=False)
 class Stimulus:
-    """The sweep as the analyzer reports it, which may be a rounded form of the one asked for."""
+    """The sweep as the analyzer reports it, which may be a rounded form of the one asked for.
+
+    `power` is the highest of `powers`. `path` has the attenuators and switches, in words, if the driver reads them.
+    `no_switch_terms` is the reason, if the waves at an idle port cannot be measured.
+    """
 
     frequency: Real
     if_bandwidth: float
     power: float
     averages: int
+    powers: tuple[float, ...] = ()
+    slope: float = 0.0
+    path: Mapping[str, str] | None = None
+    no_switch_terms: str = ""
+
+
+_SWEEP = ContextVar("sweep", default="a sweep")
+
+
+@contextmanager
+def sweep_of(subject: object) -> Iterator[None]:
+    """Lets a driver say which sweep a fault has spoilt."""
+    token = _SWEEP.set(f"the sweep of {subject}")
+    try:
+        yield
+    finally:
+        _SWEEP.reset(token)
+
+
+def present_sweep() -> str:
+    return _SWEEP.get()
+
+
+def describe_path_change(then: Mapping[str, str] | None, now: Mapping[str, str] | None) -> str:
+    """Empty if nothing is known to have changed."""
+    then, now = then or {}, now or {}
+    return ", and ".join(
+        f"{words} has gone from {value} to {now[words]}"
+        for words, value in then.items()
+        if now.get(words, value) != value
+    )
 
 
 class Analyzer(Protocol):
@@ -38,7 +75,10 @@ class Analyzer(Protocol):
 
 
 class CalSets(Protocol):
-    """Error terms held by the analyzer. An analyzer that can hold them has this as its `cal_sets`."""
+    """Error terms held by the analyzer. An analyzer that can hold them has this as its `cal_sets`.
+
+    Where the operator's channels can use a set, it is also `SharedCalSets`.
+    """
 
     def exists(self, name: str) -> bool: ...
 
@@ -53,6 +93,15 @@ class CalSets(Protocol):
     def delete(self, name: str) -> None: ...
 
 
+@runtime_checkable
+class SharedCalSets(Protocol):
+    def users(self, name: str) -> list[int]:
+        """The operator's channels that have this set."""
+
+    def attach(self, name: str, channel: int) -> None:
+        """Give a channel this set. Its sweep stays, and so does whether its correction is on."""
+
+
 class Check(NamedTuple):
     """One line of `vnalab doctor`. A driver may offer them from `diagnose`, which moves nothing."""
 
@@ -61,9 +110,9 @@ class Check(NamedTuple):
     detail: str = ""
 
 
-def attempt(subject: str, action: Callable[[], object]) -> Check:
+def attempt(subject: str, action: Callable[[], object], longest: int = 100) -> Check:
     try:
-        return Check(subject, "ok", str(action() or "")[:100])
+        return Check(subject, "ok", str(action() or "")[:longest])
     except VnalabError as error:
         return Check(subject, "fault", str(error).removesuffix(" Run vnalab doctor."))
 

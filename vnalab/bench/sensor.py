@@ -8,7 +8,7 @@ from contextlib import AbstractContextManager, contextmanager
 
 import numpy as np
 
-from vnalab.bench.instruments import Analyzer
+from vnalab.bench.instruments import Analyzer, sweep_of
 from vnalab.errors import InstrumentError
 from vnalab.rf.arrays import Complex, Real, diagonal
 from vnalab.rf.grid import same_grid
@@ -61,14 +61,14 @@ Sensing = Callable[[], AbstractContextManager[ContactSensor | None]]
 
 
 def quick_sweep(sweep: Sweep) -> Sweep:
-    """A few points at the top of the user's band, where a pad shows best, and at the user's power."""
+    """A few points at the top of the user's band, where a pad shows best, with the user's powers and attenuators."""
     top = sweep.ranges[-1]
     return Sweep.model_construct(
         start=max(top.start, top.stop / 2),
         stop=top.stop,
         points=min(top.points, _POINTS),
         if_bandwidth=max(sweep.if_bandwidth, _IF_BANDWIDTH),
-        power=sweep.power,
+        **sweep.drive,
     )
 
 
@@ -80,7 +80,11 @@ def sensing(analyzer: Analyzer, sweep: Sweep, frequency: Real) -> Iterator[Conta
     def reflections() -> Complex:
         return diagonal(analyzer.acquire().ratios).reshape(len(quick), -1)
 
-    yield ContactSensor(getattr(analyzer, "outer_reflections", reflections), quick)
+    def look() -> Complex:
+        with sweep_of("the contact sensor"):
+            return getattr(analyzer, "outer_reflections", reflections)()
+
+    yield ContactSensor(look, quick)
     if not same_grid(analyzer.configure(sweep).frequency, frequency):
         raise InstrumentError("The analyzer did not return to the bench file's sweep. Run vnalab doctor.")
 

@@ -2,18 +2,21 @@
 
 import cmath
 import math
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from vnalab.bench import sweeps
 from vnalab.bench.matrices import MatrixSettings
 from vnalab.errors import InputError, did_you_mean, located
 from vnalab.files import PathLike, read_bytes
 from vnalab.quantities import Degrees, Duration, Length, Unit, parse
+from vnalab.rf.arrays import Real
 from vnalab.rf.paths import Routes
-from vnalab.rf.sweep import MAX_POINTS, Sweep
+from vnalab.rf.sweep import Powers, Sweep
 from vnalab.rf.waves import MAX_PORTS
 from vnalab.tables import Table, parse_toml, validate
 from vnalab.toml_text import MAX_TOML_BYTES
@@ -38,6 +41,9 @@ class AnalyzerSettings(Table):
     visa_library: str = "@py"
     timeout: Timeout = 10.0
     ports: tuple[Annotated[int, Field(ge=1, strict=True)], ...] = (1, 2)
+    channel: Annotated[int, Field(ge=1, le=9999, strict=True)] | None = None
+    max_power: Powers | None = None
+    switch_terms: bool = True
     options: dict[str, Any] = Field(default_factory=dict)
 
     @model_validator(mode="after")
@@ -166,7 +172,7 @@ class Site(Table):
 
 class _BenchFile(Table):
     vna: AnalyzerSettings
-    sweep: Sweep
+    sweep: dict[str, Any] | None = None
     prober: dict[str, Any] | None = None
     sites: dict[str, Site] = Field(default_factory=dict)
     test_set: MatrixSettings | None = None
@@ -174,30 +180,59 @@ class _BenchFile(Table):
 
 @dataclass(frozen=True)
 class Bench:
-    """`prober` is None on a manual station."""
+    """`prober` is None on a manual station.
+
+    `known_sweep` is None while the operator's channel has still to fill the gaps of `stated_sweep`.
+    """
 
     origin: str
     content: bytes
     vna: AnalyzerSettings
-    sweep: Sweep
+    known_sweep: Sweep | None
     prober: ProberSettings | None
     sites: dict[str, Site]
     test_set: MatrixSettings | None
+    stated_sweep: Mapping[str, Any] = field(default_factory=dict)
 
     @classmethod
-    def parse(cls, content: bytes, origin: str) -> "Bench":
+    def parse(cls, content: bytes, origin: str, stored: bool = False) -> "Bench":
+        """A run's `stored` copy is not held to rules that are younger than it."""
         with located(origin):
             file = validate(_BenchFile, parse_toml(content, BENCH_VERSION))
             table = file.prober or {"driver": "manual"}
             manual = any(key.lower() == "driver" and str(table[key]).lower() == "manual" for key in table)
             prober = None if manual else validate(ProberSettings, table, "prober")
-            if sum(part.points for part in file.sweep.ranges) > MAX_POINTS:
-                raise InputError(
-                    f"sweep.segments: together they have more than {MAX_POINTS:,} points. Use fewer."
-                )
+            vna, sweep = _analyzer_and_sweep(file, stored)
             if file.test_set:
                 file.test_set.routes(file.vna.ports)
-        return cls(origin, content, file.vna, file.sweep, prober, file.sites, file.test_set)
+        return cls(origin, content, vna, sweep, prober, file.sites, file.test_set, file.sweep or {})
+
+    @property
+    def sweep(self) -> Sweep:
+        if self.known_sweep is None:
+            raise InputError(
+                f"{self.origin}: the frequencies are those of channel {self.vna.channel}, and the analyzer is not "
+                "asked here. Give start, stop and points under [sweep]."
+            )
+        return self.known_sweep
+
+    @property
+    def knows_frequency(self) -> bool:
+        return self.known_sweep is not None or sweeps.states_range(self.stated_sweep)
+
+    @property
+    def frequency(self) -> Real:
+        """For planning, which needs no more of the sweep."""
+        if self.known_sweep is None and self.knows_frequency:
+            return sweeps.filled(self.stated_sweep).frequency
+        return self.sweep.frequency
+
+    def with_sweep(self, sweep: Sweep) -> "Bench":
+        """Wherever the sweep comes from, this file's max_power holds."""
+        with located(self.origin):
+            sweeps.require_usable(sweep, len(self.vna.ports), self.vna.max_power)
+            sweeps.require_safe(sweep, len(self.vna.ports), self.vna.max_power, sweep.ranges[-1].stop)
+        return replace(self, known_sweep=sweep)
 
     @property
     def ports(self) -> int:
@@ -252,6 +287,28 @@ class Bench:
         origin, signs = self.locate(site_name, (0.0, 0.0)), self.stage.signs
         shifted = complex(signs.x * (target[0] - origin[0]), signs.y * (target[1] - origin[1]))
         return shifted * cmath.exp(-1j * math.radians(self.site(site_name).rotation))
+
+
+def _analyzer_and_sweep(file: _BenchFile, stored: bool) -> tuple[AnalyzerSettings, Sweep | None]:
+    vna, stated = file.vna, file.sweep or {}
+    if file.sweep is None and vna.channel is None:
+        raise InputError(
+            "sweep is missing. Add it, or name the analyzer's channel to take it from as vna.channel."
+        )
+    is_whole = vna.channel is None or sweeps.is_whole(stated)
+    sweep = validate(Sweep, stated, "sweep") if is_whole else sweeps.filled(stated)
+    if sweep.max_power is not None:
+        if vna.max_power is not None:
+            raise InputError("max_power is under both [vna] and [sweep]. Keep one.")
+        vna = vna.model_copy(update={"max_power": sweep.max_power})
+    if file.test_set and any(isinstance(values, tuple) for values in (*sweep.drive.values(), vna.max_power)):
+        raise InputError(
+            "sweep: behind a test set, an analyzer port serves several of yours. Give one value for all, not a list."
+        )
+    sweeps.require_usable(sweep, len(vna.ports), vna.max_power)
+    top = sweep.ranges[-1].stop if sweeps.states_range(stated) else 0.0
+    sweeps.require_safe(sweep, len(vna.ports), vna.max_power, top, typed=not stored)
+    return vna, sweep if is_whole else None
 
 
 def read_bench(path: PathLike) -> Bench:

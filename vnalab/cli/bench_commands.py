@@ -164,7 +164,13 @@ def upload(
     vnalab.upload(bench, cal, name, replace=replace, kit=kit, device=device, force=force, on_event=show_event)
 
 
-def doctor(bench: BenchFile) -> None:
+def doctor(
+    bench: BenchFile,
+    out: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="Write a report to send us: all checks and traffic, no addresses."),
+    ] = None,
+) -> None:
     """Try everything that the drivers rely on, without moving anything."""
     styles, headed = {"ok": "", "note": "yellow", "fault": "bold red"}, set()
 
@@ -177,11 +183,12 @@ def doctor(bench: BenchFile) -> None:
             styles[check.outcome],
         )
 
-    found = vnalab.doctor(bench, on_check=show)
+    found = vnalab.doctor(bench, out=out, on_check=show)
+    if out is not None:
+        say(f"Wrote {out}. It has the instruments' serial numbers, but no addresses.")
     if faults := sum(check.outcome == "fault" for checks in found.values() for check in checks):
-        raise InstrumentError(
-            f"{faults} check(s) failed. To report a driver's fault, run again with --record FILE."
-        )
+        how = f"send {out}" if out else "run again with --out FILE"
+        raise InstrumentError(f"{faults} check(s) failed. To report a driver's fault, {how}.")
     say("Everything works.", "green")
 
 

@@ -7,13 +7,13 @@ from typing import Any
 import skrf
 
 from vnalab.bench.instruments import Check
+from vnalab.bench.settings import Bench
 from vnalab.console.desk import Desk
-from vnalab.editing import update_table
+from vnalab.editing import with_table_updated
 from vnalab.errors import InputError
+from vnalab.files import write_atomically
 from vnalab.reports.blocks import sweep_charts
-from vnalab.rf.sweep import Sweep
 from vnalab.sequencer.events import Event
-from vnalab.tables import validate
 from vnalab.wafers.plan import read_wafer
 from vnalab.workflows.doctor import doctor
 from vnalab.workflows.measuring import measure, sweeping
@@ -22,6 +22,12 @@ from vnalab.workflows.parking import park
 from vnalab.workflows.teaching import Lesson, teaching
 
 _SECONDS_BETWEEN_SWEEPS = 0.15
+
+
+def _as_in_file(value: Any) -> Any:
+    if not isinstance(value, str):
+        return value
+    return [part.strip() for part in value.split(";")] if ";" in value else value.strip() or None
 
 
 class BenchPage:
@@ -39,8 +45,11 @@ class BenchPage:
         doctor(self._desk.files.bench, on_check=show)
 
     def set_sweep(self, sweep: dict[str, Any]) -> str:
-        validate(Sweep, sweep, "sweep")
-        update_table(self._desk.files.bench, ("sweep",), sweep)
+        """An empty field takes its key out of the file, and a semicolon parts the values of the ports."""
+        path = self._desk.files.bench
+        text = with_table_updated(path, ("sweep",), {key: _as_in_file(value) for key, value in sweep.items()})
+        Bench.parse(text.encode(), str(path))
+        write_atomically(path, text)
         self._desk.read_files()
         return f"The sweep is saved in {self._desk.files.bench}."
 

@@ -23,15 +23,7 @@ _MOST_RUNS = 200
 
 
 def setup(bench: Bench, kit: Kit) -> dict[str, Any]:
-    sweep, structures = (
-        bench.sweep,
-        {name: item.structure for name, item in kit.standards.items()} | kit.devices,
-    )
-    plain = {
-        "start": show(sweep.frequency[0], "Hz", 12),
-        "stop": show(sweep.frequency[-1], "Hz", 12),
-        "points": len(sweep.frequency),
-    }
+    structures = {name: item.structure for name, item in kit.standards.items()} | kit.devices
     return {
         "bench": bench.origin,
         "kit": kit.origin,
@@ -39,14 +31,13 @@ def setup(bench: Bench, kit: Kit) -> dict[str, Any]:
         "analyzer": bench.vna.resource,
         "prober": bench.prober and f"{bench.prober.driver} at {bench.prober.address}",
         "sites": list(bench.sites),
-        "sweep": plain
-        | {
-            "type": sweep.type,
-            "if_bandwidth": show(sweep.if_bandwidth, "Hz"),
-            "power": f"{sweep.power:g} dBm",
-            "averages": sweep.averages,
-        },
-        "sweep_words": describe_grid(sweep.frequency),
+        "channel": bench.vna.channel,
+        "sweep": _sweep_form(bench),
+        "sweep_words": (
+            describe_grid(bench.frequency)
+            if bench.knows_frequency
+            else f"as channel {bench.vna.channel} sweeps"
+        ),
         "methods": [_method(bench, kit, name) for name in METHODS],
         "structures": [
             {"name": name, "position": item.position, "spacing": item.spacing}
@@ -55,6 +46,21 @@ def setup(bench: Bench, kit: Kit) -> dict[str, Any]:
         ],
         "defined": [name for name, item in kit.standards.items() if item.definition],
     }
+
+
+def _sweep_form(bench: Bench) -> dict[str, Any]:
+    """With the operator's channel, a field is empty where the file leaves the value to it."""
+    stated = {key.lower(): value for key, value in bench.stated_sweep.items()}
+    form = {
+        key: "; ".join(map(str, value)) if isinstance(value, list) else value for key, value in stated.items()
+    }
+    if "type" in form:
+        form["type"] = str(form["type"]).strip().lower()
+    if form.pop("segments", None):
+        frequency = bench.frequency
+        form |= {"type": "segmented", "points": len(frequency)}
+        form |= {"start": show(frequency[0], "Hz", 12), "stop": show(frequency[-1], "Hz", 12)}
+    return form if bench.vna.channel else {"type": "linear", "averages": 1} | form
 
 
 def _method(bench: Bench, kit: Kit, name: str) -> dict[str, Any]:

@@ -72,6 +72,7 @@ class CalibrationRun(Store):
             "measured": {standard.name: times[standard.name] for standard in recipe.standards.values()},
             "analyzer_ports": self.bench().wiring,
             **{key: facts[key] for key in ("analyzer", "prober", "sweep")},
+            **({"path": facts["path"]} if "path" in facts else {}),
         }
         if unused := [name for name in waves if name not in used]:
             provenance["unused"] = unused

@@ -7,6 +7,7 @@ import json
 import sqlite3
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import AbstractContextManager, closing, contextmanager
+from dataclasses import replace
 from datetime import UTC, datetime
 from functools import cached_property
 from pathlib import Path
@@ -14,7 +15,7 @@ from typing import Any, ClassVar, Self, TypeVar
 
 import numpy as np
 
-from vnalab.bench.instruments import Stimulus, same_instrument
+from vnalab.bench.instruments import Stimulus, describe_path_change, same_instrument
 from vnalab.bench.settings import Bench
 from vnalab.errors import InputError
 from vnalab.files import Folder, PathLike, reason
@@ -23,6 +24,7 @@ from vnalab.locks import exclusively
 from vnalab.rf.arrays import Real
 from vnalab.rf.grid import describe_difference, same_grid
 from vnalab.rf.paths import PathWaves
+from vnalab.rf.sweep import Sweep
 from vnalab.rf.waves import Waves
 from vnalab.version import VERSION
 
@@ -147,7 +149,12 @@ class Store:
             return _Stored(self.folder / DATABASE, rows)
 
     def bench(self) -> Bench:
-        return Bench.parse(self.files("bench")[""], f"{self.folder} (its copy of the bench file)")
+        bench = Bench.parse(
+            self.files("bench")[""], f"{self.folder} (its copy of the bench file)", stored=True
+        )
+        if bench.known_sweep is None and "sweep" in (facts := self.facts):
+            return replace(bench, known_sweep=Sweep.restored(facts["sweep"]))
+        return bench
 
     def kit(self) -> Kit:
         origin = Path(self.facts["kit"])
@@ -169,13 +176,29 @@ class Store:
             if not same_grid(self.frequency, stimulus.frequency):
                 difference = describe_difference(stimulus.frequency, "the run", self.frequency)
                 raise InputError(f"The analyzer {difference}. Start a new run.")
+            if change := describe_path_change(self.facts.get("path"), stimulus.path):
+                raise InputError(
+                    f"Since {self.folder} was begun, {change}. Set that back, or start a new run."
+                )
+            if (
+                bool(self.facts.get("no_switch_terms")) != bool(stimulus.no_switch_terms)
+                and "path" in self.facts
+            ):
+                raise InputError(
+                    f"Since {self.folder} was begun, vna.switch_terms has changed. Set that back."
+                )
             return
         sweep = bench.sweep.model_dump() | {
             key: getattr(stimulus, key) for key in ("if_bandwidth", "power", "averages")
         }
+        if len(set(stimulus.powers)) > 1:
+            sweep["power"] = stimulus.powers
+        facts: dict[str, Any] = {"analyzer": analyzer, "prober": prober, "sweep": sweep}
+        if stimulus.path is not None:
+            facts |= {"path": dict(stimulus.path), "no_switch_terms": stimulus.no_switch_terms}
         with self.transaction(write=True) as database:
             database.execute("DELETE FROM files WHERE kind = 'in air'")
-            put_facts(database, {"analyzer": analyzer, "prober": prober, "sweep": sweep})
+            put_facts(database, facts)
             put_files(
                 database,
                 [("frequency", "", stimulus.frequency.astype("<f8").tobytes()), ("bench", "", bench.content)],

@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import cast
 
 from vnalab.bench.chuck import Chuck
-from vnalab.bench.instruments import Analyzer
+from vnalab.bench.instruments import Analyzer, sweep_of
 from vnalab.bench.settings import Bench
 from vnalab.calibration.calibration import Calibration
 from vnalab.calibration.findings import CURABLE, Finding
@@ -178,17 +178,21 @@ class CalibrationSequencer:
 
     def _touch_down(self, placement: Placement) -> Waves:
         if self._chuck is None:
-            return self._analyzer.acquire()
+            return self._sweep(placement)
         copy = self._run.facts.get("copies", {}).get(placement.standard, 0)
         self._chuck.move_to(
             placement.site, target_of(self._bench, placement, copy), f"standard '{placement.standard}'"
         )
         self._inspector.before_landing(placement, self._run.frequency)
         self._chuck.contact()
-        waves = self._analyzer.acquire()
+        waves = self._sweep(placement)
         # This also confirms the position: waves taken while the stage reset or slipped are not this standard's.
         self._chuck.separate()
         return waves
+
+    def _sweep(self, placement: Placement) -> Waves:
+        with sweep_of(f"standard '{placement.standard}'"):
+            return self._analyzer.acquire()
 
     def _may_retry(self, name: str) -> bool:
         """The first retry is on the same site. After that it counts as worn, and the next copy takes over."""

@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from vnalab.bench.instruments import sweep_of
 from vnalab.bench.settings import Bench
 from vnalab.calibration.calibration import Calibration, correct
 from vnalab.errors import InstrumentError, Stopped
@@ -138,7 +139,8 @@ class DriftWatch:
 
     def _sweep(self, calibration: Calibration) -> Complex:
         self._chuck.touch_down(self._monitor.site, self._monitor.target, self._monitor.label)
-        waves = self._analyzer.acquire()
+        with sweep_of(self._monitor.label):
+            waves = self._analyzer.acquire()
         self._chuck.confirm_unmoved()
         self._chuck.separate()
         return correct(calibration.error_terms, None, waves)

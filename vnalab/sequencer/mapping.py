@@ -7,6 +7,7 @@ from datetime import timedelta
 
 from vnalab.bench.chuck import Chuck
 from vnalab.bench.feeling import EarlyContact
+from vnalab.bench.instruments import sweep_of
 from vnalab.calibration.calibration import correct
 from vnalab.errors import InstrumentError
 from vnalab.rf.arrays import Complex
@@ -94,7 +95,7 @@ class MapSequencer:
             target = self._layout.target(witness.target)
             for _ in range(1 + self._rules.retries):
                 self._land(target)
-                with hooked(self._hook, target):
+                with hooked(self._hook, target), sweep_of(target):
                     sweeps = [self._analyzer.acquire() for _ in range(2)]
                 if not self._lift_and_check(target, sweeps[0]):
                     break
@@ -140,7 +141,7 @@ class MapSequencer:
         while lifted and attempts <= self._rules.retries:
             attempts += 1
             self._land(target)
-            with hooked(self._hook, target) as from_hook:
+            with hooked(self._hook, target) as from_hook, sweep_of(target):
                 waves = self._analyzer.acquire()
             lifted = self._lift_and_check(target, waves)
         self._measured += 1

@@ -1,11 +1,13 @@
 """Opening a bench's instruments, and putting them back whatever happens."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager, nullcontext
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
+from vnalab.bench import sweeps
 from vnalab.bench.chuck import Chuck
 from vnalab.bench.instruments import Analyzer, Stimulus, is_simulated
 from vnalab.bench.interrupts import termination_as_interrupt, uninterrupted
@@ -20,7 +22,7 @@ from vnalab.files import PathLike
 from vnalab.locks import exclusively, lock_file_for
 from vnalab.quantities import show
 from vnalab.rf.grid import describe_grid
-from vnalab.rf.sweep import Sweep
+from vnalab.rf.sweep import Sweep, describe_power
 from vnalab.runs.store import Store
 from vnalab.sequencer.events import Listener, Notice
 from vnalab.sequencer.operator import Helped, Operator
@@ -38,16 +40,40 @@ def holding(*addresses: str) -> Iterator[None]:
         yield
 
 
-@contextmanager
-def connected_analyzer(bench: Bench, emit: Listener) -> Iterator[tuple[Analyzer, Stimulus]]:
+def with_whole_sweep(bench: Bench, emit: Listener) -> Bench:
+    """What [sweep] leaves out is asked of the operator's channel. Otherwise no instrument is touched."""
+    if bench.known_sweep is not None:
+        return bench
     with termination_as_interrupt(), holding(bench.vna.resource):
         with located(bench.origin):
-            analyzer = open_analyzer(bench, current_links())
+            analyzer: Any = open_analyzer(bench, current_links(), lambda message: emit(Notice(message)))
+        try:
+            return filled_from_channel(bench, analyzer)
+        finally:
+            # Closing would give a killed run's RF back to the operator's channel, with the probes perhaps still down.
+            analyzer.disconnect()
+
+
+def filled_from_channel(bench: Bench, analyzer: Any) -> Bench:
+    with located(bench.origin):
+        channel = analyzer.operators_sweep()
+        with located(f"with the rest from channel {bench.vna.channel}"):
+            sweep = sweeps.filled(bench.stated_sweep, channel)
+    return bench.with_sweep(sweep)
+
+
+@contextmanager
+def connected_analyzer(bench: Bench, emit: Listener) -> Iterator[tuple[Analyzer, Stimulus]]:
+    bench = with_whole_sweep(bench, emit)
+    with termination_as_interrupt(), holding(bench.vna.resource):
+        with located(bench.origin):
+            analyzer = open_analyzer(bench, current_links(), lambda message: emit(Notice(message)))
         try:
             with located(bench.origin):
                 stimulus = analyzer.configure(bench.sweep)
             emit(Notice(f"Analyzer: {analyzer.identity}"))
-            emit(Notice(f"Sweep: {_describe(stimulus)}"))
+            source = f", from channel {bench.vna.channel}" if bench.vna.channel else ""
+            emit(Notice(f"Sweep: {describe_stimulus(stimulus)}{source}"))
             yield analyzer, stimulus
         finally:
             try:
@@ -91,21 +117,30 @@ def with_chuck(rig: Rig) -> Iterator[Rig]:
 
 
 @contextmanager
-def connected_for(run: Store, bench: Bench, operator: Operator, emit: Listener) -> Iterator[Rig]:
-    """The instruments of a run. Whatever ends it early says how to go on."""
+def connected_for(
+    run: Store, bench: Bench, operator: Operator, emit: Listener, require_fit: Callable[[Rig], None]
+) -> Iterator[Rig]:
+    """The instruments of a run. Whatever ends it early says how to go on.
+
+    `require_fit` may refuse the analyzer before anything moves.
+    """
     try:
-        with connected(bench, operator, emit) as analyzer_only, with_chuck(analyzer_only) as rig:
+        with ExitStack() as stack:
+            analyzer_only = stack.enter_context(connected(bench, operator, emit))
+            require_fit(analyzer_only)
+            rig = stack.enter_context(with_chuck(analyzer_only))
             run.bind(
                 bench, rig.analyzer.identity, rig.chuck.identity if rig.chuck else "manual", rig.stimulus
             )
             yield rig
     except (VnalabError, KeyboardInterrupt) as error:
-        if not any("vnalab resume" in note for note in getattr(error, "__notes__", ())):
+        is_empty = isinstance(error, InputError) and not run.has_touchdowns
+        if not is_empty and not any("vnalab resume" in note for note in getattr(error, "__notes__", ())):
             error.add_note(f"What was measured is kept. Go on with: vnalab resume {run.folder}")
         raise
 
 
-def current_bench(run: Store, path: PathLike | None) -> Bench:
+def current_bench(run: Store, path: PathLike | None, emit: Listener) -> Bench:
     """Heights and addresses come from the file as it is now: a stored height could be out of date."""
     facts = run.facts
     if path is None:
@@ -116,11 +151,16 @@ def current_bench(run: Store, path: PathLike | None) -> Bench:
     if run.has_touchdowns:
         if bench.wiring != (wiring := run.bench().wiring):
             raise InputError(f"{path}: the ports were {wiring} when the run began. Restore them.")
-        bench = replace(bench, sweep=Sweep.restored(facts["sweep"]))
+        bench = bench.with_sweep(Sweep.restored(facts["sweep"]))
+        if bench.vna.channel is None and (channel := run.bench().vna.channel):
+            raise InputError(f"{path}: the run began with channel = {channel} under [vna]. Restore that.")
+    bench = with_whole_sweep(bench, emit)
     return replace(bench, prober=None) if facts["manual"] else bench
 
 
-def _describe(stimulus: Stimulus) -> str:
+def describe_stimulus(stimulus: Stimulus) -> str:
     averages = f", {stimulus.averages} averages" if stimulus.averages > 1 else ""
     bandwidth = show(stimulus.if_bandwidth, "Hz")
-    return f"{describe_grid(stimulus.frequency)}, IF bandwidth {bandwidth}, {stimulus.power:g} dBm{averages}"
+    power = describe_power(stimulus.powers or stimulus.power)
+    slope = f", slope {stimulus.slope:g} dB/GHz" if stimulus.slope else ""
+    return f"{describe_grid(stimulus.frequency)}, IF bandwidth {bandwidth}, {power}{slope}{averages}"

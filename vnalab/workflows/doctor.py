@@ -1,8 +1,9 @@
 """Trying a bench before anything depends on it. Nothing is moved."""
 
 from collections.abc import Callable, Iterator
-from contextlib import closing
+from contextlib import closing, nullcontext
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 
@@ -14,22 +15,27 @@ from vnalab.bench.records import missing_guards, require_unedited
 from vnalab.bench.settings import Bench, read_bench
 from vnalab.drivers.links import current_links
 from vnalab.drivers.registry import open_analyzer, prober_opener
-from vnalab.errors import InstrumentError, VnalabError
+from vnalab.errors import InputError, InstrumentError, VnalabError
 from vnalab.files import PathLike
-from vnalab.workflows.connecting import holding
+from vnalab.workflows.connecting import describe_stimulus, filled_from_channel, holding
+from vnalab.workflows.doctor_report import reporting
 
 _UNREPEATABLE = 0.1
 
 
 def doctor(
-    bench: PathLike, *, on_check: Callable[[str, Check], None] | None = None
+    bench: PathLike, *, out: PathLike | None = None, on_check: Callable[[str, Check], None] | None = None
 ) -> dict[str, list[Check]]:
-    """The checks by instrument. Each has a `subject`, an `outcome` (ok, note or fault) and a `detail`."""
+    """The checks by instrument. Each has a `subject`, an `outcome` (ok, note or fault) and a `detail`.
+
+    `out` is a file for the checks, the versions and the transcript, without any address.
+    """
     settings = read_bench(bench)
     found: dict[str, list[Check]] = {}
     with (
         termination_as_interrupt(),
         holding(settings.vna.resource, *([settings.prober.address] if settings.prober else [])),
+        nullcontext() if out is None else reporting(Path(out), settings, found),
     ):
         for name, examine in (("analyzer", _examine_analyzer), ("prober", _examine_prober)):
             for check in _until_error(examine(settings)):
@@ -42,24 +48,39 @@ def doctor(
 def _until_error(checks: Iterator[Check]) -> Iterator[Check]:
     try:
         yield from checks
+    except InputError as error:
+        yield Check("settings", "fault", str(error))
     except VnalabError as error:
         yield Check("connection", "fault", str(error))
 
 
 def _examine_analyzer(bench: Bench) -> Iterator[Check]:
-    with closing(open_analyzer(bench, current_links())) as analyzer:
-        yield Check("identity", "ok", analyzer.identity)
-        healthy = True
-        for check in getattr(analyzer, "diagnose", lambda sweep: ())(bench.sweep):
-            healthy &= check.outcome != "fault"
+    told: list[str] = []
+    with closing(open_analyzer(bench, current_links(), told.append)) as analyzer:
+        for check in _try_analyzer(analyzer, bench):
             yield check
-        if healthy:
-            yield attempt("two sweeps agree", partial(_repeatability, analyzer, bench))
+            yield from (Check("set-up", "note", message) for message in told)
+            told.clear()
 
 
-def _repeatability(analyzer: Analyzer, bench: Bench) -> str:
+def _try_analyzer(analyzer: Analyzer, bench: Bench) -> Iterator[Check]:
+    yield Check("identity", "ok", analyzer.identity)
+    if bench.known_sweep is None:
+        bench = filled_from_channel(bench, analyzer)
+    healthy = True
+    for check in getattr(analyzer, "diagnose", lambda sweep: ())(bench.sweep):
+        healthy &= check.outcome != "fault"
+        yield check
+    if healthy:
+        yield (
+            swept := attempt("sweep", lambda: describe_stimulus(analyzer.configure(bench.sweep)), longest=200)
+        )
+        if swept.outcome == "ok":
+            yield attempt("two sweeps agree", partial(_repeatability, analyzer))
+
+
+def _repeatability(analyzer: Analyzer) -> str:
     """Ratios of waves that do not repeat mean no signal, or receivers without a common phase."""
-    analyzer.configure(bench.sweep)
     first, second = (analyzer.acquire().ratios for _ in range(2))
     scatter = np.median(np.abs(first - second).max(axis=(-2, -1)) / np.abs(first).max(axis=(-2, -1)))
     if not scatter < _UNREPEATABLE:

@@ -1,6 +1,5 @@
 """Runs and calibrations in forms that other tools read."""
 
-from dataclasses import replace
 from pathlib import Path
 
 from vnalab.calibration.calibration import Calibration, apply_to_waves
@@ -17,9 +16,8 @@ from vnalab.runs.export import export_run
 from vnalab.runs.map_export import export_map
 from vnalab.runs.map_run import MapRun
 from vnalab.runs.store import kind_of
-from vnalab.sequencer.events import ignore
 from vnalab.wafers.evaluation import check_plan
-from vnalab.workflows.measuring import bench_for, require_same_analyzer
+from vnalab.workflows.measuring import require_same_analyzer, require_same_path, require_same_power
 from vnalab.workflows.offline import usable_calibration
 
 
@@ -69,7 +67,10 @@ def _fitting(run: MapRun, calibration: Calibration, force: bool) -> Calibration:
         )
     if not force and run.has_touchdowns:
         require_same_analyzer(run.bench(), run.facts["analyzer"], calibration)
-        bench_for(replace(run.bench(), sweep=Sweep.restored(run.facts["sweep"])), calibration, False, ignore)
+        require_same_path(run.facts.get("path"), calibration)
+        swept = Sweep.restored(run.facts["sweep"])
+        if "path" not in run.facts or "path" not in calibration.provenance:
+            require_same_power(run.bench().origin, swept, calibration)
     check_plan(run.wafer, calibration)
     return calibration
 

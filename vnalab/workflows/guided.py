@@ -2,11 +2,12 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import partial
 
 from vnalab.bench.settings import Bench, read_bench
 from vnalab.calibration.calibration import Calibration
 from vnalab.drivers.registry import prober_opener
-from vnalab.errors import located
+from vnalab.errors import InputError, located
 from vnalab.files import PathLike
 from vnalab.jobs.recipe import Recipe
 from vnalab.kits.kit import Kit, read_kit
@@ -16,8 +17,9 @@ from vnalab.sequencer.calibrating import CalibrationSequencer, standard_named
 from vnalab.sequencer.events import Listener, Notice, ignore
 from vnalab.sequencer.operator import Operator, Unattended
 from vnalab.sequencer.plan import Placement, list_moves
+from vnalab.sequencer.rig import Rig
 from vnalab.sequences import sequence_for
-from vnalab.workflows.connecting import connected_for, current_bench
+from vnalab.workflows.connecting import connected_for, current_bench, with_whole_sweep
 from vnalab.workflows.planning import recipe_for
 
 
@@ -40,6 +42,7 @@ def calibrate(
 ) -> Calibration:
     """Run a guided calibration into the folder `out`. Without an operator, routine prompts are answered."""
     settings, standards = _station(read_bench(bench), manual), read_kit(kit)
+    settings = with_whole_sweep(settings, on_event or ignore)
     recipe, placements = prepare(settings, standards, method)
     with holding_run(out):
         run = CalibrationRun.begin(out, settings, standards, {"method": recipe.method.name}, [])
@@ -54,7 +57,8 @@ def resume_calibration(
     emit: Listener,
 ) -> Calibration:
     facts, kit = run.facts, run.kit()
-    placements = sequence_for(recipe_for(run.bench(), kit, facts["method"]))
+    begun_on = run.bench() if "sweep" in facts else current_bench(run, bench, emit)
+    placements = sequence_for(recipe_for(begun_on, kit, facts["method"]))
     again = [standard_named(name, placements) for name in redo]
     if not again and "finished" in facts:
         emit(Notice("The run is already complete."))
@@ -62,7 +66,7 @@ def resume_calibration(
     # Even with nothing left to measure, a run that was killed in contact has a chuck to lower.
     if not again and facts["manual"] and all(item.standard in run.measured_times() for item in placements):
         return _save(run, run.job().solve(), emit)
-    settings = current_bench(run, bench)
+    settings = current_bench(run, bench, emit)
     recipe, placements = prepare(settings, kit, facts["method"])
     return _carry_out(run, recipe, placements, settings, operator, emit, again)
 
@@ -78,6 +82,21 @@ def prepare(bench: Bench, kit: Kit, method: str) -> tuple[Recipe, list[Placement
     return recipe, placements
 
 
+def require_waves_for(recipe: Recipe, rig: Rig) -> None:
+    """Every model but that of twelve terms needs the waves that an idle port sends back."""
+    reason, method = rig.stimulus.no_switch_terms, recipe.method.name
+    if not reason or (method == "solt" and recipe.settings.terms != 8):
+        return
+    if method == "solt":
+        remedy = f"Write terms = 12 in {recipe.kit.origin}."
+    elif rig.bench.ports == 2:
+        remedy = "Use --method solt, which takes twelve terms."
+    else:
+        remedy = "Name ports with receivers of their own in vna.ports, or only two and use --method solt."
+    model = "eight-term solt" if method == "solt" else f"method {method}"
+    raise InputError(f"{reason}, so there are no switch terms, which {model} needs. {remedy}")
+
+
 def _station(bench: Bench, manual: bool) -> Bench:
     return replace(bench, prober=None) if manual else bench
 
@@ -91,7 +110,7 @@ def _carry_out(
     emit: Listener,
     again: Iterable[str] = (),
 ) -> Calibration:
-    with connected_for(run, bench, operator or Unattended(), emit) as rig:
+    with connected_for(run, bench, operator or Unattended(), emit, partial(require_waves_for, recipe)) as rig:
         # Not before: a bench that is switched off must not cost a finished run.
         run.discard(*again)
         sequencer = CalibrationSequencer(

@@ -14,6 +14,7 @@ from vnalab.errors import InputError, InstrumentError, Stopped, located
 from vnalab.files import PathLike, unused_path
 from vnalab.kits.kit import Kit, read_kit
 from vnalab.quantities import show
+from vnalab.rf.sweep import Sweep
 from vnalab.runs.calibration_run import CalibrationRun
 from vnalab.runs.map_results import Bins, Tally
 from vnalab.runs.map_run import MapRun
@@ -30,10 +31,10 @@ from vnalab.wafers.layout import Layout, lay_out, parse_cell
 from vnalab.wafers.picture import draw
 from vnalab.wafers.plan import WaferFile, read_wafer
 from vnalab.wafers.route import length_of
-from vnalab.workflows.connecting import connected_for, current_bench
+from vnalab.workflows.connecting import connected_for, current_bench, with_whole_sweep
 from vnalab.workflows.guided import prepare
 from vnalab.workflows.map_checks import check_map
-from vnalab.workflows.measuring import bench_for, confirm_spacing, require_same_analyzer
+from vnalab.workflows.measuring import bench_for, confirm_spacing, require_fit
 from vnalab.workflows.offline import usable_calibration
 
 
@@ -54,9 +55,24 @@ def dry_run_map(
 ) -> list[str]:
     """The map and its duration, with every target checked against the limits. No instrument is touched."""
     usable, plan = usable_calibration(calibration, force), read_wafer(wafer)
-    settings, layout = bench_for(read_bench(bench), usable, force, ignore), lay_out(plan)
+    settings, layout = (
+        bench_for(_as_calibrated(read_bench(bench), usable), usable, force, ignore),
+        lay_out(plan),
+    )
     _, warnings = check_map(settings, plan, layout, _monitor_kit(plan), usable)
     return [*describe_map(settings, layout), *warnings]
+
+
+def _as_calibrated(bench: Bench, calibration: Calibration) -> Bench:
+    """For a dry run, the operator's channel is taken to sweep as the calibration did."""
+    if bench.known_sweep is not None:
+        return bench
+    if "sweep" not in calibration.provenance:
+        raise InputError(
+            f"{bench.origin}: a dry run does not ask channel {bench.vna.channel} for its sweep, and the calibration "
+            "records none. State all of it under [sweep], with type and averages."
+        )
+    return replace(bench, known_sweep=Sweep.restored(calibration.provenance["sweep"]))
 
 
 def map_wafer(
@@ -77,6 +93,7 @@ def map_wafer(
         on_event or ignore,
     )
     settings, plan = read_bench(bench), read_wafer(wafer)
+    settings = with_whole_sweep(settings, emit)
     settings, layout, kit = bench_for(settings, usable, force, emit), lay_out(plan), _monitor_kit(plan)
     alignment, warnings = check_map(settings, plan, layout, kit, usable)
     if hook is not None:
@@ -118,7 +135,7 @@ def resume_map(
         )
     fresh = None if calibration is None else usable_calibration(calibration, force)
     latest = fresh or run.calibration(state.calibrations)
-    settings = current_bench(run, bench)
+    settings = current_bench(run, bench, emit)
     if fresh or not run.has_touchdowns:
         fitted = bench_for(settings, latest, force or state.forced, emit)
         if run.has_touchdowns and fitted is not settings:
@@ -187,9 +204,7 @@ def _carry_out(run: MapRun, order: _Order, operator: Operator, emit: Listener) -
     bench, tables, state = order.alignment.bench, run.wafer.tables, run.state
     latest = order.fresh or run.calibration(state.calibrations)
     forced = order.force or (state.forced and not order.fresh)
-    with connected_for(run, bench, operator, emit) as rig:
-        if not forced:
-            require_same_analyzer(bench, rig.analyzer.identity, latest)
+    with connected_for(run, bench, operator, emit, partial(require_fit, latest, forced)) as rig:
         if rig.chuck:
             _require_same_loading(run, rig.chuck, bench)
             _prepare_probes(run, rig, latest, ask=bool(order.fresh) or not run.has_touchdowns)

@@ -1,14 +1,13 @@
 """One corrected device."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
-from dataclasses import replace
 from pathlib import Path
 
 import skrf
 
-from vnalab.bench.instruments import same_instrument
+from vnalab.bench.instruments import describe_path_change, same_instrument, sweep_of
 from vnalab.bench.settings import Bench, read_bench
 from vnalab.calibration.calibration import Calibration, apply_to_waves
 from vnalab.errors import InputError, located
@@ -16,10 +15,11 @@ from vnalab.files import PathLike, require_writable
 from vnalab.kits.kit import read_kit
 from vnalab.quantities import show
 from vnalab.rf.crosstalk import choose_dummy
+from vnalab.rf.error_boxes import RatioTerms
 from vnalab.rf.grid import describe_difference, describe_grid, same_grid, subset_of
 from vnalab.rf.mixed_mode import require_pairs, write_mixed_mode
 from vnalab.rf.paths import PathTerms
-from vnalab.rf.sweep import Sweep
+from vnalab.rf.sweep import Sweep, describe_power, same_power
 from vnalab.rf.touchstone import write_touchstone
 from vnalab.rf.waves import Waves
 from vnalab.runs.export import write_waves
@@ -27,7 +27,7 @@ from vnalab.sequencer.events import Listener, Notice, ignore
 from vnalab.sequencer.locating import Destination, destination_of
 from vnalab.sequencer.operator import Operator, Prompt, Unattended
 from vnalab.sequencer.rig import Rig
-from vnalab.workflows.connecting import connected, with_chuck
+from vnalab.workflows.connecting import connected, with_chuck, with_whole_sweep
 from vnalab.workflows.offline import usable_calibration
 
 
@@ -81,7 +81,7 @@ def sweeping(
     emit: Listener,
 ) -> Iterator[Callable[[], tuple[Waves, skrf.Network]]]:
     """With the probes on the device, a function that takes one sweep: raw, and corrected."""
-    settings = bench_for(read_bench(bench), calibration, force, emit, subset=True)
+    settings = bench_for(with_whole_sweep(read_bench(bench), emit), calibration, force, emit, subset=True)
     destination = device_to_fetch(settings, kit, device)
     spacing = destination.spacing if destination else None
     crosstalk = dummy or (spacing if any(item.spacing is not None for item in calibration.dummies) else None)
@@ -90,8 +90,7 @@ def sweeping(
     with ExitStack() as stack:
         rig = stack.enter_context(connected(settings, operator, emit))
         analyzer = rig.analyzer
-        if not force:
-            require_same_analyzer(settings, analyzer.identity, calibration)
+        require_fit(calibration, force, rig)
         chuck = None
         if destination is None:
             rig.tell("Measuring what is under the probes now. The chuck is not moved.")
@@ -102,7 +101,8 @@ def sweeping(
             chuck.touch_down(destination.site, destination.target, destination.label)
 
         def sweep() -> tuple[Waves, skrf.Network]:
-            waves = analyzer.acquire()
+            with sweep_of(destination.label if destination else "the device"):
+                waves = analyzer.acquire()
             if chuck is not None:
                 chuck.confirm_unmoved()
             corrected = apply_to_waves(calibration, waves, crosstalk)
@@ -126,6 +126,7 @@ def bench_for(
 ) -> Bench:
     """The bench, if the calibration fits it. Error terms are never interpolated, so `force` takes their sweep.
 
+    The powers and attenuators are always the bench's own, since they are what protects the device.
     With `subset`, the bench may sweep only some of the calibration's points.
     """
     if bench.ports != calibration.ports or bool(bench.routes) != isinstance(
@@ -139,14 +140,13 @@ def bench_for(
     band = calibration.provenance.get("band", (0.0, math.inf))
     if len((narrowed := bench.sweep.within(band)).frequency) < len(bench.sweep.frequency):
         emit(Notice(f"Only the calibration's band is swept: {describe_grid(narrowed.frequency)}."))
-        bench = replace(bench, sweep=narrowed)
+        bench = bench.with_sweep(narrowed)
     is_part = subset and subset_of(frequency, bench.sweep.frequency) is not None
-    if not same_grid(frequency, bench.sweep.frequency) and not is_part:
-        difference = describe_difference(bench.sweep.frequency, "the calibration", frequency)
-    elif own and abs(own["power"] - bench.sweep.power) > 0.05 and not force:
-        difference = f"has {bench.sweep.power:g} dBm, but the calibration had {own['power']:g} dBm"
-    else:
+    if "path" not in calibration.provenance and not force:
+        require_same_power(bench.origin, bench.sweep, calibration)
+    if same_grid(frequency, bench.sweep.frequency) or is_part:
         return bench
+    difference = describe_difference(bench.sweep.frequency, "the calibration", frequency)
     plain = {
         "start": float(frequency[0]),
         "stop": float(frequency[-1]),
@@ -164,7 +164,45 @@ def bench_for(
             f"{bench.origin}: the sweep {difference}. Restore the sweep, calibrate again, or insist with --force."
         )
     emit(Notice(f"The sweep of {bench.origin} {difference}. Using the calibration's."))
-    return replace(bench, sweep=sweep)
+    return bench.with_sweep(sweep.model_copy(update=bench.sweep.drive))
+
+
+def require_fit(calibration: Calibration, force: bool, rig: Rig) -> None:
+    """Of the connected analyzer, before anything is swept."""
+    stimulus = rig.stimulus
+    if stimulus.no_switch_terms and not isinstance(calibration.error_terms, RatioTerms):
+        raise InputError(
+            f"{stimulus.no_switch_terms}, so there are no switch terms, which this calibration needs for each "
+            "device. Calibrate with --method solt."
+        )
+    if not force:
+        require_same_analyzer(rig.bench, rig.analyzer.identity, calibration)
+        require_same_path(stimulus.path, calibration)
+    elif change := describe_path_change(calibration.provenance.get("path"), stimulus.path):
+        rig.tell(f"Warning: since the calibration, {change}. The results will be wrong by that change.")
+
+
+def require_same_power(origin: str, sweep: Sweep, calibration: Calibration) -> None:
+    """Without a record of the attenuators, nothing shows that another power leaves them where they were."""
+    own = calibration.provenance.get("sweep")
+    if own and not same_power(own["power"], sweep.power):
+        raise InputError(
+            f"{origin}: the sweep has {describe_power(sweep.power)}, but the calibration had "
+            f"{describe_power(Sweep.restored(own).power)}, and the attenuators are not on record. Restore the "
+            "power, calibrate again, or insist with --force."
+        )
+
+
+def require_same_path(path: Mapping[str, str] | None, calibration: Calibration) -> None:
+    if change := describe_path_change(calibration.provenance.get("path"), path):
+        automatic = (
+            " An automatic attenuator follows the power: fix it with sweep.source_attenuation, at a step that "
+            "serves both powers."
+        )
+        raise InputError(
+            f"Since the calibration, {change}, so its error terms do not hold. Set that back, calibrate again, or "
+            f"insist with --force.{automatic if 'source attenuation' in change else ''}"
+        )
 
 
 def require_same_analyzer(bench: Bench, identity: str, calibration: Calibration) -> None:

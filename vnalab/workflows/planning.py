@@ -5,9 +5,11 @@ from vnalab.errors import InputError, located
 from vnalab.files import PathLike
 from vnalab.jobs.recipe import Recipe, choose_recipe
 from vnalab.kits.kit import Kit, Standard, read_kit
+from vnalab.sequencer.events import ignore
 from vnalab.solvers.methods import method_named
 from vnalab.solvers.multiport import known_at_spots, model_for, require_determined
 from vnalab.solvers.planning import Plan, shortest_sequence
+from vnalab.workflows.connecting import with_whole_sweep
 
 
 def plan(bench: PathLike, kit: PathLike, method: str) -> Plan:
@@ -17,6 +19,8 @@ def plan(bench: PathLike, kit: PathLike, method: str) -> Plan:
         raise InputError(
             f"Method {chosen.name} has a fixed set of standards. List them with calibrate --dry-run."
         )
+    if not settings.knows_frequency:
+        settings = with_whole_sweep(settings, ignore)
     return _shortest(settings, standards, chosen.name, standards.standards)
 
 
@@ -31,16 +35,15 @@ def recipe_for(bench: Bench, kit: Kit, method: str) -> Recipe:
             f"{bench.origin} has {bench.ports} ports, and method {chosen.name} is for two. Use non-leaky or half-leaky."
         )
     recipe = choose_recipe(kit, method, planned)
-    recipe.check_band(bench.sweep.frequency)
+    if bench.knows_frequency:
+        recipe.check_band(bench.frequency)
     if recipe.ports not in (None, bench.ports):
         raise InputError(
             f"{kit.origin} defines {recipe.ports} ports, but {bench.origin} has {bench.ports}. Check vna.ports."
         )
-    if chosen.multiport:
+    if chosen.multiport and bench.knows_frequency:
         with located(kit.origin):
-            known = known_at_spots(
-                list(recipe.standards.values()), bench.sweep.frequency, settings.z0, bench.ports
-            )
+            known = known_at_spots(list(recipe.standards.values()), bench.frequency, settings.z0, bench.ports)
             require_determined(model_for(chosen.name, settings, bench.ports, bench.routes), known)
     return recipe
 
@@ -55,6 +58,6 @@ def _shortest(bench: Bench, kit: Kit, method: str, offered: dict[str, Standard])
         model = model_for(method, settings, bench.ports, bench.routes)
         if not usable:
             raise InputError(f"no standard is defined for {bench.ports} ports. Give each its connections.")
-        known = known_at_spots(usable, bench.sweep.frequency, settings.z0, bench.ports)
+        known = known_at_spots(usable, bench.frequency, settings.z0, bench.ports)
         require_determined(model, known)
     return shortest_sequence(model, {item.name: s for item, s in zip(usable, known, strict=True)})

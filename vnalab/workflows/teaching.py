@@ -15,14 +15,14 @@ from vnalab.errors import InputError, VnalabError
 from vnalab.files import PathLike, require_writable
 from vnalab.kits.kit import read_kit
 from vnalab.quantities import parse_length
-from vnalab.sequencer.events import Listener, Notice, ignore
+from vnalab.sequencer.events import Event, Listener, Notice, ignore
 from vnalab.sequencer.locating import extent_of_kit, structures_on
 from vnalab.sequencer.teaching import Teacher
 from vnalab.wafers.die_maps import Cell
 from vnalab.wafers.layout import lay_out, parse_cell
 from vnalab.wafers.outline import extent_of_wafer
 from vnalab.wafers.plan import WaferFile, read_wafer
-from vnalab.workflows.connecting import connected_analyzer, connected_chuck
+from vnalab.workflows.connecting import connected_analyzer, connected_chuck, with_whole_sweep
 from vnalab.workflows.site_records import as_written, require_whole, write_extent, write_site
 
 
@@ -201,12 +201,21 @@ def teaching(
         yield Lesson(Teacher(chuck, with_extent, site), settings, None if kit is None else Path(kit), plan)
 
 
+def _pass_on_warnings(emit: Listener, event: Event) -> None:
+    """The analyzer is connected anew for each search, so its name and sweep would come again and again."""
+    if not event.message.startswith(("Analyzer:", "Sweep:")):
+        emit(event)
+
+
 @contextmanager
 def _borrowed_sensor(bench: Bench, emit: Listener) -> Iterator[ContactSensor | None]:
     """The analyzer is held only while it feels. An operator at the microscope can teach without one."""
     with ExitStack() as stack:
         try:
-            analyzer, stimulus = stack.enter_context(connected_analyzer(bench, ignore))
+            bench = with_whole_sweep(bench, emit)
+            analyzer, stimulus = stack.enter_context(
+                connected_analyzer(bench, partial(_pass_on_warnings, emit))
+            )
         except VnalabError as error:
             emit(Notice(f"The analyzer cannot feel for the probes, so watch them. {error}"))
             sensor = None

@@ -6,7 +6,7 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from vnalab.bench.instruments import CalSets
+from vnalab.bench.instruments import CalSets, SharedCalSets
 from vnalab.bench.interrupts import uninterrupted
 from vnalab.bench.settings import read_bench
 from vnalab.calibration.calibration import Calibration
@@ -16,11 +16,10 @@ from vnalab.rf.arrays import Complex
 from vnalab.rf.error_boxes import ErrorBoxes, RatioTerms
 from vnalab.sequencer.events import Listener, Notice, ignore
 from vnalab.sequencer.operator import Unattended
-from vnalab.workflows.connecting import connected, with_chuck
-from vnalab.workflows.measuring import bench_for, device_to_fetch, require_same_analyzer
+from vnalab.workflows.connecting import connected, with_chuck, with_whole_sweep
+from vnalab.workflows.measuring import bench_for, device_to_fetch, require_fit
 from vnalab.workflows.offline import usable_calibration
 
-_TRIAL_NAME = "vnalab_trial"
 # Analyzers hold terms and traces in single precision.
 _READ_BACK = 1e-5
 _AGREEMENT = 1e-4
@@ -56,13 +55,12 @@ def upload(
     settings, emit = read_bench(bench), on_event or ignore
     usable = usable_calibration(calibration, force)
     terms = _instrument_terms(usable)
-    settings = bench_for(settings, usable, force, emit)
+    settings = bench_for(with_whole_sweep(settings, emit), usable, force, emit)
     destination = device_to_fetch(settings, kit, device)
     with ExitStack() as stack:
         rig = stack.enter_context(connected(settings, Unattended(), emit))
         analyzer = rig.analyzer
-        if not force:
-            require_same_analyzer(settings, analyzer.identity, usable)
+        require_fit(usable, force, rig)
         store: CalSets | None = getattr(analyzer, "cal_sets", None)
         if store is None:
             raise InputError(
@@ -84,8 +82,12 @@ def upload(
                 f"Two sweeps differ by {noise:.2g}, too much to check an upload by. Land on something steady, or "
                 "lower the IF bandwidth."
             )
-        write = _replace if taken else _write_and_check
-        difference = write(store, name, terms, expected, noise)
+        # A trial set is left by a replacement that was cut short, and channels may be using it.
+        users = [*_users(store, name), *_users(store, _trial_name(name))]
+        if taken or store.exists(_trial_name(name)):
+            difference = _replace(store, name, users, terms, expected, noise)
+        else:
+            difference = _write_and_check(store, name, terms, expected, noise)
     others = np.abs(expected * (1 - np.eye(usable.ports)))
     result = Upload(difference, noise, bool(np.median(others.max(axis=2), axis=0).min() > _TRANSMITS))
     emit(
@@ -93,6 +95,14 @@ def upload(
             f"Cal set '{name}' is written and read back. It corrects as the host does, within {difference:.1e}."
         )
     )
+    if users:
+        emit(
+            Notice(
+                f"These channels used the old set, and now have the new one: {', '.join(map(str, users))}."
+            )
+        )
+    if caveat := getattr(store, "caveat", ""):
+        emit(Notice(caveat))
     if not result.transmission_checked:
         emit(
             Notice(
@@ -119,17 +129,53 @@ def _instrument_terms(calibration: Calibration) -> RatioTerms:
     return terms.as_ratio_terms(calibration.switch_terms)
 
 
-def _replace(store: CalSets, name: str, terms: RatioTerms, expected: Complex, noise: float) -> float:
-    """At every moment the analyzer holds either the old set or a checked copy of the new one."""
-    store.delete(_TRIAL_NAME)
-    _write_and_check(store, _TRIAL_NAME, terms, expected, noise)
+def _trial_name(name: str) -> str:
+    return f"vnalab_trial_{name}"
+
+
+def _users(store: CalSets, name: str) -> list[int]:
+    return store.users(name) if isinstance(store, SharedCalSets) else []
+
+
+def _attach(store: CalSets, name: str, channels: list[int]) -> None:
+    if isinstance(store, SharedCalSets):
+        for channel in channels:
+            store.attach(name, channel)
+
+
+def _replace(
+    store: CalSets, name: str, users: list[int], terms: RatioTerms, expected: Complex, noise: float
+) -> float:
+    """At every moment the analyzer, and each channel of `users`, has the old set or a checked copy of the new one."""
+    trial = _trial_name(name)
+    # One that channels are using is left from a replacement that was cut short, and was checked then.
+    is_fresh = not _users(store, trial)
+    if is_fresh:
+        store.delete(trial)
+        _write_and_check(store, trial, terms, expected, noise)
+    try:
+        _attach(store, trial, users)
+    except InstrumentError as error:
+        error.add_note(
+            f"Cal set '{name}' is not replaced. Keep the sweep of each channel that uses it within the new "
+            "calibration's, or choose another --name."
+        )
+        if is_fresh:
+            with uninterrupted(), suppress(InstrumentError):
+                _attach(store, name, users)
+                store.delete(trial)
+        raise
     try:
         store.delete(name)
         difference = _write_and_check(store, name, terms, expected, noise)
+        _attach(store, name, users)
     except BaseException as error:
-        error.add_note(f"The new terms are on the analyzer, checked, as '{_TRIAL_NAME}'.")
+        error.add_note(
+            f"The new terms are on the analyzer, checked, as '{trial}', and correct the channels that used "
+            f"'{name}'. Upload again to finish."
+        )
         raise
-    store.delete(_TRIAL_NAME)
+    store.delete(trial)
     return difference
 
 

@@ -9,11 +9,16 @@ const LABELS = {
   if_bandwidth: "IF bandwidth",
   power: "Power",
   averages: "Averages",
+  power_slope: "Power slope",
+  source_attenuation: "Source attenuation",
+  receiver_attenuation: "Receiver attenuation",
+  max_power: "Power limit",
 };
 const LEVELS = { ok: "pass", note: "warn", fault: "fail" };
 
 function instrument(address, checks = []) {
   const identity = checks.find((check) => check.subject === "identity")?.detail;
+  const sweep = checks.find((check) => check.subject === "sweep" && check.outcome === "ok")?.detail;
   const troubles = checks.filter((check) => check.outcome !== "ok");
   const failed = troubles.some((check) => check.outcome === "fault");
   const line = (check) => element("li", {}, badge(LEVELS[check.outcome], check.subject), ` ${check.detail}`);
@@ -25,6 +30,7 @@ function instrument(address, checks = []) {
     ),
     identity && element("p", {}, identity.replaceAll(",", " · ")),
     hint(address),
+    sweep && hint(`Sweep: ${sweep}`),
     ...troubles.map((check) => statusLine(LEVELS[check.outcome], `${check.subject}: ${check.detail}`)),
     checks.length > 0 &&
       element(
@@ -39,9 +45,18 @@ function instrument(address, checks = []) {
 export function benchPage(root) {
   const [analyzer, prober, files] = [div("stack"), div("stack"), div("stack")];
   const inputs = Object.fromEntries(Object.keys(LABELS).map((key) => [key, element("input", { name: key })]));
-  const type = element("select", {}, element("option", {}, "linear"), element("option", {}, "log"));
-  const value = (key) =>
-    ["points", "averages"].includes(key) ? Number(inputs[key].value) : inputs[key].value;
+  const asChannel = element("option", { value: "" }, "as the channel");
+  const type = element(
+    "select",
+    {},
+    element("option", {}, "linear"),
+    element("option", {}, "log"),
+    asChannel,
+  );
+  const value = (key) => {
+    const text = inputs[key].value.trim();
+    return ["points", "averages"].includes(key) && /^\d+$/.test(text) ? Number(text) : text;
+  };
   const sweep = () => ({
     type: type.value,
     ...Object.fromEntries(Object.keys(LABELS).map((key) => [key, value(key)])),
@@ -77,16 +92,20 @@ export function benchPage(root) {
         hint(`Kit: ${setup.kit}`),
         state.demo && hint("This bench is simulated."),
       ]);
-      if (shownSweep !== JSON.stringify(setup.sweep)) {
-        shownSweep = JSON.stringify(setup.sweep);
-        for (const key in inputs) inputs[key].value = setup.sweep[key];
-        type.value = setup.sweep.type;
+      if (shownSweep !== JSON.stringify([setup.sweep, setup.channel])) {
+        shownSweep = JSON.stringify([setup.sweep, setup.channel]);
+        for (const key in inputs) {
+          inputs[key].value = setup.sweep[key] ?? "";
+          inputs[key].placeholder = setup.channel && key !== "max_power" ? `as channel ${setup.channel}` : "";
+        }
+        asChannel.hidden = !setup.channel;
+        type.value = setup.sweep.type ?? "";
       }
       const segmented = setup.sweep.type === "segmented";
       form.disabled = segmented || !idle();
       note.textContent = segmented
         ? "A segmented sweep is changed in the bench file."
-        : "A new sweep needs a new calibration.";
+        : "New frequencies or attenuations need a new calibration. For a value per port, write -30 dBm; -20 dBm.";
       const all = Object.values(checks).flat();
       if (!idle()) pedal.set("Working…");
       else if (all.length && all.every((check) => check.outcome !== "fault"))
