@@ -65,7 +65,7 @@ class PnaSetUp(ChannelSetUp):
             yield Setting(f"port {port} power offset", f"{power}:CORR:OFFS?", "dB")
             yield Setting(f"port {port} source power calibration", f"{power}:CORR?", watched=False)
             yield Setting(f"port {port} receiver leveling", f"{power}:ALC:REC?", watched=False)
-        yield Setting("power slope", f"SOUR{channel}:POW:SLOP:STAT?")
+        yield Setting("power slope", f"SOUR{channel}:POW:SLOP:STAT?", neutral="off")
         yield Setting("frequency offset", f"{sense}:FOM?", in_path=True)
         yield Setting("pulse mode", f"{sense}:SWE:PULS:MODE?", watched=False)
         if self._mechanical:
@@ -81,10 +81,10 @@ class PnaSetUp(ChannelSetUp):
     def _source_attenuation(self, channel: int, port: int) -> Setting:
         header = f"SOUR{channel}:POW{port}:ATT"
         automatic = self._is_on(f"{header}:AUTO?")
-        return Setting(f"port {port} source attenuation", f"{header}?", "dB", True, automatic)
+        return Setting(f"port {port} source attenuation", f"{header}?", "dB", True, automatic, neutral="0 dB")
 
     def _receiver_attenuation(self, channel: int, port: int) -> Setting:
         query = f"SOUR{channel}:POW{port}:ATT:REC:TEST?"
         if port in RECEIVER_NAMES and self._scpi.optional(query) is None:
             query = f"SENS{channel}:POW:ATT? {RECEIVER_NAMES[port]}"
-        return Setting(f"port {port} receiver attenuation", query, "dB", in_path=True)
+        return Setting(f"port {port} receiver attenuation", query, "dB", in_path=True, neutral="0 dB")

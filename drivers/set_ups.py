@@ -15,7 +15,10 @@ Change = Callable[..., None]
 
 
 class Setting(NamedTuple):
-    """One that is `in_path` changes the error terms. One that is `automatic` was not the operator's choice."""
+    """One that is `in_path` changes the error terms. One that is `automatic` was not the operator's choice.
+
+    Nothing is lost with a setting whose value is the `neutral` one.
+    """
 
     words: str
     query: str
@@ -23,6 +26,7 @@ class Setting(NamedTuple):
     in_path: bool = False
     automatic: bool = False
     watched: bool = True
+    neutral: str = ""
 
 
 class ChannelSetUp(ABC):
@@ -43,7 +47,7 @@ class ChannelSetUp(ABC):
         differences = [
             f"{setting.words} {value}"
             for setting, value in self.read(channel).items()
-            if not setting.automatic and own.get(setting.words, value) != value
+            if not setting.automatic and value not in (setting.neutral, own.get(setting.words, value))
         ]
         lower = [
             f"port {port} power {theirs:g} dBm"

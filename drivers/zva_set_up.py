@@ -74,10 +74,9 @@ class ZvaSetUp(ChannelSetUp):
                 yield self._receiver_attenuation(channel, port)
             yield Setting(f"port {port} source", f"{power}:STAT?")
             yield Setting(f"port {port} permanent source", f"{power}:PERM?", watched=False)
-            # It counts through the port's power, which is compared by itself.
-            yield Setting(f"port {port} own level", f"{level}:OFFS?", automatic=True)
+            yield Setting(f"port {port} level", f"{level}:OFFS?", neutral="0,CPAD")
             yield Setting(f"port {port} power offset", f"{power}:CORR:LEV:OFFS?", "dB")
-            yield Setting(f"port {port} power slope", f"{level}:SLOP?", "dB/GHz")
+            yield Setting(f"port {port} power slope", f"{level}:SLOP?", "dB/GHz", neutral="0 dB/GHz")
             yield Setting(f"port {port} source power calibration", f"{power}:CORR:STAT?", watched=False)
         yield Setting("frequency conversion", f"SENS{channel}:FREQ:CONV?", in_path=True)
         if self._high_end:
@@ -94,11 +93,11 @@ class ZvaSetUp(ChannelSetUp):
         header = f"SOUR{channel}:POW{port}:ATT"
         automatic = self._is_on(f"{header}:AUTO?")
         query = f"{header}:AUTO:VAL?" if automatic and self._high_end else f"{header}?"
-        return Setting(f"port {port} source attenuation", query, "dB", True, automatic)
+        return Setting(f"port {port} source attenuation", query, "dB", True, automatic, neutral="0 dB")
 
     def _receiver_attenuation(self, channel: int, port: int) -> Setting:
         query = f"SENS{channel}:POW:ATT? {RECEIVER_NAMES.get(port, port)}"
-        return Setting(f"port {port} receiver attenuation", query, "dB", in_path=True)
+        return Setting(f"port {port} receiver attenuation", query, "dB", in_path=True, neutral="0 dB")
 
 
 def _level(channel: int, port: int) -> str:

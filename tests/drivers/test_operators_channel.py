@@ -196,7 +196,7 @@ def test_wr5_heads_calibrate_measure_and_map(start_bench, vna):
     assert "3 touchdowns" in str(vnalab.dry_run_map(bench.bench_file, calibration, bench.wafer_file))
     vnalab.map_wafer(bench.bench_file, calibration, bench.wafer_file, run_folder(bench, "map"))
     exported = vnalab.export(run_folder(bench, "map"), run_folder(bench, "out")).parent
-    centre = skrf.Network(next(path for path in exported.glob("dies/*.s2p") if "c0_r0" in path.name))
+    centre = skrf.Network(exported / "devices" / "c0_r0_device.s2p")
     assert np.abs(centre.s - bench.die_truth(0, 0, centre.f)).max() < 1e-5
     assert bench.analyzer.front_panel() == before
 
@@ -247,7 +247,7 @@ def test_a_preset_since_a_kill_voids_what_was_noted(start_bench):
     bench = start_bench(vna="znb", set_up="amplifier")
     set_keys(bench, points=201, power="-30 dBm")
     killed_after_configuring(bench)
-    at_panel(bench, "*RST")
+    at_panel(bench, "OUTP OFF;*RST")
     before = bench.analyzer.front_panel()
     assert "cut short" not in sweep_once(bench, None)
     assert bench.analyzer.front_panel() == before

@@ -50,6 +50,14 @@ def test_a_bench_file_of_version_2_keeps_its_guards(stored, name):
         vnalab.dry_run(bench, stored / "kit.toml", "srm-half")
 
 
+def test_a_bench_file_of_version_2_with_the_operator_s_channel_keeps_its_limit(stored):
+    bench = Path(shutil.copy(Path(__file__).with_name("version-2") / "channel.toml", stored))
+    assert "match" in str(vnalab.dry_run(bench, stored / "kit.toml", "srm-half"))
+    edit(bench, '"-20 dBm"', '"-10 dBm"')
+    with pytest.raises(vnalab.InputError, match="max_power is -15 dBm"):
+        vnalab.dry_run(bench, stored / "kit.toml", "srm-half")
+
+
 def test_bench_kit_and_wafer_files_are_read(stored):
     bench = stored / "bench.toml"
     assert "match" in str(listing := vnalab.dry_run(bench, stored / "kit.toml", "srm-half"))

@@ -89,7 +89,9 @@ class Sweep(Table):
     @classmethod
     def restored(cls, dumped: Mapping[str, Any]) -> Self:
         """From `model_dump`, whose numbers are in SI units and so have none."""
-        values = {key: tuple(value) if isinstance(value, list) else value for key, value in dumped.items()}
+        values: dict[str, Any] = {
+            key: tuple(value) if isinstance(value, list) else value for key, value in dumped.items()
+        }
         values["segments"] = tuple(Segment.model_construct(**part) for part in dumped["segments"])
         return cls.model_construct(**values)
 

@@ -78,7 +78,7 @@ def _report(bench: Bench, checks: Mapping[str, list[Check]], hide: Callable[[str
 
 def _without_addresses(entries: list[dict[str, Any]], hide: Callable[[str], str]) -> Iterator[dict[str, Any]]:
     for entry in entries:
-        texts = {key: hide(entry[key]) for key in ("fault", "timeout") if key in entry}
+        texts: dict[str, str] = {key: hide(entry[key]) for key in ("fault", "timeout") if key in entry}
         if entry["kind"] == "open":
             texts["data"] = _HIDDEN
         elif entry["data"].isascii():  # Blocks of numbers stay as they are.
@@ -87,7 +87,7 @@ def _without_addresses(entries: list[dict[str, Any]], hide: Callable[[str], str]
 
 
 def _hiding(bench: Bench, checks: Mapping[str, list[Check]]) -> Callable[[str], str]:
-    resources = [bench.vna.resource, bench.test_set and bench.test_set.resource]
+    resources = [bench.vna.resource, bench.test_set.resource if bench.test_set else None]
     libraries = [bench.vna.visa_library]
     if bench.prober:
         resources += [bench.prober.port, bench.prober.resource]

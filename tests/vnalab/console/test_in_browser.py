@@ -191,6 +191,24 @@ def test_confirming_the_axes_finding_the_contact_and_parking(bench, start_consol
     expect(page.locator("#notice")).to_contain_text("The chuck is parked, 5 mm below the probes")
 
 
+def test_the_sweep_form_with_the_operator_s_channel(start_bench, start_console, open_page):
+    bench = start_bench(set_up="amplifier")
+    page = open_page(start_console("--bench", bench.bench_file, "--kit", bench.kit_file))
+    expect(page.locator("[name=power]")).to_have_attribute("placeholder", "as channel 1")
+    set_sweep(page, power="-30 dBm; -20 dBm", max_power="-15 dBm")
+    assert read_bench(bench.bench_file).stated_sweep == {
+        "power": ["-30 dBm", "-20 dBm"],
+        "max_power": "-15 dBm",
+    }
+    saved = bench.bench_file.read_bytes()
+    page.locator("[name=power]").fill("0 dBm")
+    click(page, "Save to the bench file")
+    expect(page.locator("#notice")).to_contain_text("max_power is -15 dBm")
+    assert bench.bench_file.read_bytes() == saved
+    press_pedal(page, "Connect and check")
+    expect(page.locator("#page-bench")).to_contain_text("Sweep: 67 points from 1 GHz to 67 GHz")
+
+
 def test_ten_thousand_dies_and_points(start_console, open_page):
     page = open_page(start_console("--demo", "--dies", 10_000))
     set_sweep(page, points="10001")
