@@ -143,12 +143,15 @@ class ScpiAnalyzer(ChannelKeeper):
         self.loans.changing()
 
     def run_sweep(self) -> None:
+        self._trigger_and_wait()
+        self.scpi.check_errors("during a sweep")
+
+    def _trigger_and_wait(self) -> None:
         assert self._sweep is not None
         expected = self._sweep_time * len(self.ports) * self._sweep.averages
         self.scpi.write(self._trigger_command(self._sweep))
         if self.scpi.number("*OPC?", self.scpi.timeout + _SWEEP_TIME_MARGIN * expected) != 1:
             raise self.scpi.garbled("*OPC?", "something other than 1")
-        self.scpi.check_errors("during a sweep")
 
     def _with_retries(self, action: Callable[[], Result]) -> Result:
         """The probes have not moved, so a new channel and a new sweep are as good as the first."""
@@ -237,10 +240,10 @@ class ScpiAnalyzer(ChannelKeeper):
     def _acquire(self) -> Waves:
         assert self._stimulus is not None
         frequency, name = self._stimulus.frequency, self.scpi.link.name
-        self.run_sweep()
+        self._trigger_and_wait()
         data = self._read_traces(len(frequency))
         status = self._require_unchanged()
-        self.scpi.check_errors("while its data was read")
+        self.scpi.check_errors("during a sweep")
         self._require_sound_hardware(status)
         if not (np.abs(data) < _NOT_A_MEASUREMENT).all():
             raise InstrumentError(

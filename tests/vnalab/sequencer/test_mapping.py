@@ -236,9 +236,7 @@ def test_hooks_run_in_contact_and_after_always_follows(ready):
     assert [(row["hook_current"], row["hook_note"]) for row in exported(bench)] == [("0.002", "'=cmd()")] * 2
 
 
-@pytest.mark.parametrize(
-    ("old", "new"), [("points = 20", "points = 21"), ("-10 dBm", "-20 dBm"), ("SIMULATED", "OTHER")]
-)
+@pytest.mark.parametrize(("old", "new"), [("points = 20", "points = 21"), ("SIMULATED", "OTHER")])
 def test_a_calibration_that_does_not_fit_is_refused_unless_the_user_insists(ready, cli, old, new):
     bench = ready()
     if old in bench.analyzer.identity:
@@ -247,6 +245,17 @@ def test_a_calibration_that_does_not_fit_is_refused_unless_the_user_insists(read
         edit(bench.bench_file, old, new)
     assert "--force" in cli(*command(bench), status=2)
     cli(*command(bench), "--force")
+    assert_complete_and_right(bench)
+
+
+def test_a_map_may_have_another_power_while_no_attenuator_moves(ready, cli):
+    bench = ready()
+    edit(bench.bench_file, "-10 dBm", "-40 dBm")
+    position = bench.physics.position
+    assert "source attenuation" in " ".join(cli(*command(bench), status=2).split())
+    assert bench.physics.position == position
+    edit(bench.bench_file, "-40 dBm", "-25 dBm")
+    cli(*command(bench))
     assert_complete_and_right(bench)
 
 
