@@ -336,8 +336,9 @@ class ChannelKeeper(ABC):
         try:
             require_within(self._max_power, boosted, self.set_up.slopes(self.channel), stimulus.frequency[-1])
         except InputError as error:
-            error.add_note(f"That is with the gain that channel {channel} has as its power offset. {remedy}")
-            raise
+            raise InputError(
+                f"{error} That is with the gain that channel {channel} has as its power offset. {remedy}"
+            ) from None
 
     def _abort_commands(self) -> list[str]:
         return []

@@ -40,6 +40,9 @@ def test_one_reference_receiver_leaves_twelve_term_solt(start_bench, cli):
     calibration = by_hand(bench, "solt")
     assert (calibration.verdict, error_of(bench, calibration) < 1e-9) == ("pass", True)
     assert vnalab.upload(bench.bench_file, calibration, "a").difference < 1e-5
+    assert "N5232B" in cli(
+        "solve", run_folder(bench), "--method", "lrm", "--out", run_folder(bench, "a.vcal"), status=2
+    )
     edit(bench.kit_file, "[methods.solt]", "[methods.solt]\nterms = 8")
     with pytest.raises(vnalab.InputError, match="terms = 12"):
         by_hand(bench, "solt", "eight")

@@ -11,7 +11,7 @@ from vnalab.calibration.calibration import Calibration
 from vnalab.calibration.findings import Finding, Verdict
 from vnalab.errors import InputError, located
 from vnalab.jobs.job import Job, measured_switch_terms
-from vnalab.jobs.recipe import choose_recipe
+from vnalab.jobs.recipe import Recipe, choose_recipe
 from vnalab.jobs.recorded import fingerprints
 from vnalab.jobs.stored import read_calibration, save_guarded, stored_verdict
 from vnalab.kits.kit import Kit
@@ -20,6 +20,21 @@ from vnalab.rf.waves import Waves
 from vnalab.runs.store import Store, now, packed, put_facts, put_files
 
 _FINDINGS = TypeAdapter(tuple[Finding, ...])
+
+
+def require_waves_for(recipe: Recipe, no_switch_terms: str, ports: int) -> None:
+    """Every model but that of twelve terms needs the waves that an idle port sends back."""
+    method = recipe.method.name
+    if not no_switch_terms or (method == "solt" and recipe.settings.terms != 8):
+        return
+    if method == "solt":
+        remedy = f"Write terms = 12 in {recipe.kit.origin}."
+    elif ports == 2:
+        remedy = "Use --method solt, which takes twelve terms."
+    else:
+        remedy = "Name ports with receivers of their own in vna.ports, or only two and use --method solt."
+    model = "eight-term solt" if method == "solt" else f"method {method}"
+    raise InputError(f"{no_switch_terms}, so there are no switch terms, which {model} needs. {remedy}")
 
 
 class CalibrationRun(Store):
@@ -63,6 +78,8 @@ class CalibrationRun(Store):
             raise InputError(f"{self.folder} has no touchdowns yet. Go on with: vnalab resume {self.folder}")
         with located(self.folder if kit else ""):
             recipe = choose_recipe(kit or self.kit(), method or facts["method"], waves).with_band(band)
+        with located(self.folder):
+            require_waves_for(recipe, facts.get("no_switch_terms", ""), next(iter(waves.values())).ports)
         used = {standard.name for standard in recipe.standards.values()}
         live = [finding for finding in self.findings() if finding.suspects[0] in used]
         provenance = {

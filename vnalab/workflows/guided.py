@@ -7,11 +7,11 @@ from functools import partial
 from vnalab.bench.settings import Bench, read_bench
 from vnalab.calibration.calibration import Calibration
 from vnalab.drivers.registry import prober_opener
-from vnalab.errors import InputError, located
+from vnalab.errors import located
 from vnalab.files import PathLike
 from vnalab.jobs.recipe import Recipe
 from vnalab.kits.kit import Kit, read_kit
-from vnalab.runs.calibration_run import CalibrationRun
+from vnalab.runs.calibration_run import CalibrationRun, require_waves_for
 from vnalab.runs.store import holding_run
 from vnalab.sequencer.calibrating import CalibrationSequencer, standard_named
 from vnalab.sequencer.events import Listener, Notice, ignore
@@ -82,19 +82,8 @@ def prepare(bench: Bench, kit: Kit, method: str) -> tuple[Recipe, list[Placement
     return recipe, placements
 
 
-def require_waves_for(recipe: Recipe, rig: Rig) -> None:
-    """Every model but that of twelve terms needs the waves that an idle port sends back."""
-    reason, method = rig.stimulus.no_switch_terms, recipe.method.name
-    if not reason or (method == "solt" and recipe.settings.terms != 8):
-        return
-    if method == "solt":
-        remedy = f"Write terms = 12 in {recipe.kit.origin}."
-    elif rig.bench.ports == 2:
-        remedy = "Use --method solt, which takes twelve terms."
-    else:
-        remedy = "Name ports with receivers of their own in vna.ports, or only two and use --method solt."
-    model = "eight-term solt" if method == "solt" else f"method {method}"
-    raise InputError(f"{reason}, so there are no switch terms, which {model} needs. {remedy}")
+def _require_fit(recipe: Recipe, rig: Rig) -> None:
+    require_waves_for(recipe, rig.stimulus.no_switch_terms, rig.bench.ports)
 
 
 def _station(bench: Bench, manual: bool) -> Bench:
@@ -110,7 +99,7 @@ def _carry_out(
     emit: Listener,
     again: Iterable[str] = (),
 ) -> Calibration:
-    with connected_for(run, bench, operator or Unattended(), emit, partial(require_waves_for, recipe)) as rig:
+    with connected_for(run, bench, operator or Unattended(), emit, partial(_require_fit, recipe)) as rig:
         # Not before: a bench that is switched off must not cost a finished run.
         run.discard(*again)
         sequencer = CalibrationSequencer(

@@ -105,7 +105,7 @@ export function benchPage(root) {
       form.disabled = segmented || !idle();
       note.textContent = segmented
         ? "A segmented sweep is changed in the bench file."
-        : "New frequencies or attenuations need a new calibration. For a value per port, write -30 dBm; -20 dBm.";
+        : "New frequencies or attenuations need a new calibration. A semicolon parts the ports' values.";
       const all = Object.values(checks).flat();
       if (!idle()) pedal.set("Working…");
       else if (all.length && all.every((check) => check.outcome !== "fault"))
