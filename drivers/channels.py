@@ -116,7 +116,7 @@ class ChannelKeeper(ABC):
         self._clear()
         self._tidy_up()
         self._check_limits(sweep)
-        self.borrow(RF, "OFF")
+        self._switch_rf_off()
         self.borrow("FORM:DATA")
         self.borrow("FORM:BORD")
         self._remove_our_traces()
@@ -171,6 +171,11 @@ class ChannelKeeper(ABC):
     def _clear(self) -> None:
         self.scpi.write(";:".join(["*CLS", *self._abort_commands()]))
 
+    def _switch_rf_off(self) -> None:
+        # Noted first, or after a kill it would pass for the operator's doing.
+        self.loans.changing()
+        self.borrow(RF, "OFF")
+
     def _tidy_up(self) -> None:
         """After a killed run. Its probes may still be down, so RF stays off until we close."""
         if self._tidied:
@@ -179,7 +184,7 @@ class ChannelKeeper(ABC):
         remains = any(map(_OUR_TRACE.fullmatch, names))
         inherited = bool(self.loans) or self.loans.inherit(remains)
         if inherited or remains:
-            self.borrow(RF, "OFF")
+            self._switch_rf_off()
             self._remove_our_traces()
             refused = self.loans.repay(rf_too=False)
             done = "What it had changed is put back."
@@ -204,7 +209,7 @@ class ChannelKeeper(ABC):
     def _restore(self) -> list[str]:
         self._clear()
         if RF in self.loans:
-            self.scpi.command(f"{RF} OFF")
+            self._switch_rf_off()
         self._remove_our_traces()
         return self.loans.repay()
 
