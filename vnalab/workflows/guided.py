@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import partial
 
 from vnalab.bench.settings import Bench, read_bench
 from vnalab.calibration.calibration import Calibration
@@ -10,14 +11,15 @@ from vnalab.errors import located
 from vnalab.files import PathLike
 from vnalab.jobs.recipe import Recipe
 from vnalab.kits.kit import Kit, read_kit
-from vnalab.runs.calibration_run import CalibrationRun
+from vnalab.runs.calibration_run import CalibrationRun, require_waves_for
 from vnalab.runs.store import holding_run
 from vnalab.sequencer.calibrating import CalibrationSequencer, standard_named
 from vnalab.sequencer.events import Listener, Notice, ignore
 from vnalab.sequencer.operator import Operator, Unattended
 from vnalab.sequencer.plan import Placement, list_moves
+from vnalab.sequencer.rig import Rig
 from vnalab.sequences import sequence_for
-from vnalab.workflows.connecting import connected_for, current_bench
+from vnalab.workflows.connecting import connected_for, current_bench, with_whole_sweep
 from vnalab.workflows.planning import recipe_for
 
 
@@ -40,6 +42,7 @@ def calibrate(
 ) -> Calibration:
     """Run a guided calibration into the folder `out`. Without an operator, routine prompts are answered."""
     settings, standards = _station(read_bench(bench), manual), read_kit(kit)
+    settings = with_whole_sweep(settings, on_event or ignore)
     recipe, placements = prepare(settings, standards, method)
     with holding_run(out):
         run = CalibrationRun.begin(out, settings, standards, {"method": recipe.method.name}, [])
@@ -54,7 +57,8 @@ def resume_calibration(
     emit: Listener,
 ) -> Calibration:
     facts, kit = run.facts, run.kit()
-    placements = sequence_for(recipe_for(run.bench(), kit, facts["method"]))
+    begun_on = run.bench() if "sweep" in facts else current_bench(run, bench, emit)
+    placements = sequence_for(recipe_for(begun_on, kit, facts["method"]))
     again = [standard_named(name, placements) for name in redo]
     if not again and "finished" in facts:
         emit(Notice("The run is already complete."))
@@ -62,7 +66,7 @@ def resume_calibration(
     # Even with nothing left to measure, a run that was killed in contact has a chuck to lower.
     if not again and facts["manual"] and all(item.standard in run.measured_times() for item in placements):
         return _save(run, run.job().solve(), emit)
-    settings = current_bench(run, bench)
+    settings = current_bench(run, bench, emit)
     recipe, placements = prepare(settings, kit, facts["method"])
     return _carry_out(run, recipe, placements, settings, operator, emit, again)
 
@@ -78,6 +82,10 @@ def prepare(bench: Bench, kit: Kit, method: str) -> tuple[Recipe, list[Placement
     return recipe, placements
 
 
+def _require_fit(recipe: Recipe, rig: Rig) -> None:
+    require_waves_for(recipe, rig.stimulus.no_switch_terms, rig.bench.ports)
+
+
 def _station(bench: Bench, manual: bool) -> Bench:
     return replace(bench, prober=None) if manual else bench
 
@@ -91,7 +99,7 @@ def _carry_out(
     emit: Listener,
     again: Iterable[str] = (),
 ) -> Calibration:
-    with connected_for(run, bench, operator or Unattended(), emit) as rig:
+    with connected_for(run, bench, operator or Unattended(), emit, partial(_require_fit, recipe)) as rig:
         # Not before: a bench that is switched off must not cost a finished run.
         run.discard(*again)
         sequencer = CalibrationSequencer(
