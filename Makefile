@@ -1,10 +1,13 @@
 PYTHON ?= python3
-BIN := $(CURDIR)/.venv/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
+SCRIPTS := $(if $(filter Windows_NT,$(OS)),Scripts,bin)
+BIN := $(CURDIR)/.venv/$(SCRIPTS)
+USING_EVERYTHING := tests/stored tests/test_dependencies.py tests/vnalab/formats/test_formats.py \
+	tests/vnalab/files/test_saving.py tests/vnalab/cli
 MERGED := build/merged
 BIOME_VERSION := 2.6.11
 BIOME := .venv/biome-$(BIOME_VERSION)
 
-.PHONY: demo test lint check-install clean
+.PHONY: demo test lint check-install test-lowest clean
 
 demo: .venv/installed
 	"$(BIN)/vnalab" demo
@@ -26,6 +29,16 @@ lint: .venv/linters-installed $(BIOME)/installed
 # FROM=git installs from this checkout's git URL instead.
 check-install: .venv/installed
 	"$(BIN)/python" tests/check_install.py $(or $(FROM),wheel)
+
+# A part of the tests that uses every dependency, with the lowest version of each that pyproject.toml allows.
+test-lowest: build/lowest/installed
+	OPENBLAS_NUM_THREADS=1 build/lowest/$(SCRIPTS)/pytest -q -p no:cacheprovider $(USING_EVERYTHING)
+
+build/lowest/installed: pyproject.toml
+	$(PYTHON) -m venv --clear build/lowest
+	$(PYTHON) tests/lowest_versions.py > build/lowest/pins.txt
+	build/lowest/$(SCRIPTS)/python -m pip install --quiet --no-compile -r build/lowest/pins.txt --editable . pytest hypothesis
+	touch $@
 
 clean:
 	rm -rf .venv build vnalab-demo *.egg-info

@@ -9,7 +9,7 @@ from vnalab.bench import instruments
 from vnalab.bench.settings import Bench
 from vnalab.calibration.calibration import Calibration, apply_to_waves
 from vnalab.calibration.findings import Finding
-from vnalab.files import Folder
+from vnalab.files.reading import Folder
 from vnalab.jobs.job import Job, measured_switch_terms
 from vnalab.jobs.recipe import Recipe, choose_recipe
 from vnalab.kits.kit import Kit

@@ -15,7 +15,7 @@ from skrf import calibration as skrf_cal
 
 from tests.synthetic import Setup, job_for, trl_standards, two_port
 from tests.synthetic_multiport import FIVE, THREE, MultiportSetup, placement
-from vnalab.files import Folder
+from vnalab.files.reading import Folder
 from vnalab.jobs.recorded import recorded_job
 from vnalab.kits.kit import Kit
 

@@ -16,9 +16,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
 from tests import slips
+from tests.helpers import update_table
 from tests.mistakes import ALL, CASES
 from tests.trials import Trial
-from vnalab.editing import update_table
 from vnalab.errors import VnalabError
 from vnalab.sequencer.events import Event
 from vnalab.simulators.bench import SimulatedBench

@@ -57,6 +57,10 @@ class ScpiCalSets(ABC):
         channels = self._analyzer.other_channels()
         return [channel for channel in channels if self._set_of(channel).lower() == name.lower()]
 
+    def path_of(self, channel: int) -> dict[str, str]:
+        settings = self._analyzer.set_up.read(channel)
+        return {setting.words: value for setting, value in settings.items() if setting.in_path}
+
     def attach(self, name: str, channel: int) -> None:
         state = f"SENS{channel}:CORR:STAT"
         was_corrected = bool(self._scpi.number(f"{state}?"))

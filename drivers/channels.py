@@ -20,7 +20,7 @@ from vnalab.drivers.loans import RF, Loans
 from vnalab.drivers.scpi import Rejected, Scpi
 from vnalab.drivers.set_ups import SWEEP_TYPES, ChannelSetUp, Setting
 from vnalab.errors import InputError, InstrumentError
-from vnalab.quantities import show
+from vnalab.files.quantities import show
 from vnalab.rf.arrays import Real
 from vnalab.rf.grid import describe_difference, same_grid
 from vnalab.rf.sweep import POWER_TOLERANCE, Segment, Sweep, describe_power, for_each_port, require_within
@@ -74,6 +74,8 @@ class ChannelKeeper(ABC):
         self._watched: list[str] = []
         self._built: Stimulus | None = None
         self._tidied = self._surveyed = False
+        self._rf_stays_off = False
+        self._gains: list[tuple[float, ...]] | None = None
 
     def borrow(self, header: str, value: str | None = None) -> None:
         """Change a setting that is not our own channel's. `close` puts it back."""
@@ -96,6 +98,10 @@ class ChannelKeeper(ABC):
 
     def other_channels(self) -> list[int]:
         return [channel for channel in self._channels() if channel != self.channel]
+
+    def leave_rf_off(self) -> None:
+        """The probes may still be down, so the operator's channels must not drive them. A later run restores it."""
+        self._rf_stays_off = True
 
     def close(self) -> None:
         try:
@@ -132,11 +138,13 @@ class ChannelKeeper(ABC):
         self.loans.changing(0 if self.guest else self.channel)
         self.traces = list(self._needed_traces())
         self._create_channel()
+        self.loans.note_traces(exist=True)
         self._make_raw()
         self._set_sweep(sweep)
         before = self.set_up.powers(self.channel)
         self.set_up.apply(self.channel, sweep, self.change, bool(self.adopted))
         self.set_up.require_attenuations(self.channel, sweep)
+        self._require_same_gains()
         settings = self.set_up.read(self.channel)
         self._watched = [setting.query for setting in settings if setting.watched]
         self._watched += self.set_up_test_set()
@@ -195,7 +203,7 @@ class ChannelKeeper(ABC):
     def _remove_our_traces(self) -> None:
         """With the channels that were made for them. They are known by their names."""
         unfinished = (self.loans.unfinished_channel, self.channel)
-        self.loans.changing()
+        self.loans.note_traces(exist=False)
         for channel in self._channels():
             names = self._trace_names(channel)
             ours = [name for name in names if _OUR_TRACE.fullmatch(name)]
@@ -211,7 +219,19 @@ class ChannelKeeper(ABC):
         if RF in self.loans:
             self._switch_rf_off()
         self._remove_our_traces()
-        return self.loans.repay()
+        return self.loans.repay(rf_too=not self._rf_stays_off)
+
+    def _require_same_gains(self) -> None:
+        """With a smaller offset, the same power at the port would take more from the source."""
+        if not self.adopted:
+            return
+        gains = [self.set_up.booster_gains(self.channel), self.set_up.slopes(self.channel)]
+        if self._gains not in (None, gains):
+            raise InstrumentError(
+                f"{self.scpi.link.name}: since the run began, channel {self.adopted}'s power offset or slope has "
+                "changed. Set it back on the analyzer."
+            )
+        self._gains = gains
 
     def _require_adopted_channel(self, in_use: list[int]) -> None:
         if self.adopted and self.adopted not in in_use:
@@ -323,6 +343,13 @@ class ChannelKeeper(ABC):
             self.tell(
                 f"sweep.power is {describe_power(stimulus.powers)}, where channel {self.adopted} has only "
                 f"{describe_power(before)}. To keep the channel's, leave the key out."
+            )
+        elif (np.subtract(before, stimulus.powers) > POWER_TOLERANCE).any() and self.set_up.converts(
+            self.channel
+        ):
+            self.tell(
+                f"sweep.power is {describe_power(stimulus.powers)}, but channel {self.adopted} drives its converters "
+                f"with {describe_power(before)}. With less they may give no signal: leave the key out."
             )
         self._surveyed = True
 

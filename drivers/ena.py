@@ -33,6 +33,12 @@ class Ena(Pna):
             raise self.scpi.garbled(catalogue, f"{len(added)} new traces, not one")
         self._trace_numbers[name] = added.pop()
 
+    def _hold(self, channels: list[int]) -> None:
+        """Some models keep the source on between sweeps, at whatever level the operator's channel left it."""
+        super()._hold(channels)
+        if self.scpi.optional("SYST:ISPC?") is not None:
+            self.borrow("SYST:ISPC", "ON")
+
     def _note_active_trace(self) -> None:
         return
 
@@ -42,6 +48,9 @@ class Ena(Pna):
     def _make_raw(self) -> None:
         """Keysight demands this for a calibration that is solved outside the analyzer."""
         super()._make_raw()
+        # The help does not list it for every model that has gain ranging.
+        if self.model.startswith("P93") and self.scpi.optional(f"SYST:FCOR:CHAN{self.channel}:RFR?") is None:
+            self._factory_corrections = ["COUP"]
         self.scpi.command(*(f"{header} OFF" for header in self._factory_headers()))
 
     def _factory_headers(self) -> list[str]:

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Protocol
 
 from vnalab.errors import InstrumentError
-from vnalab.locks import lock_file_for
+from vnalab.files.locks import lock_file_for
 
 
 class LinkFault(InstrumentError):

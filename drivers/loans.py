@@ -29,11 +29,12 @@ class _Loan:
 
 @dataclass
 class _Journal:
-    """`ready` says that our traces are on the analyzer, and that each loan's `left` is up to date."""
+    """`ready` says that each loan's `left` is up to date, and `has_traces` that ours are on the analyzer."""
 
     identity: str
     channel: int = 0
     ready: bool = False
+    has_traces: bool = False
     loans: dict[str, _Loan] = field(default_factory=dict)
 
 
@@ -79,6 +80,10 @@ class Loans:
             self._journal.channel = channel
         self._save()
 
+    def note_traces(self, *, exist: bool) -> None:
+        self._journal.has_traces = exist
+        self.changing()
+
     def ready(self) -> None:
         watched = [loan for loan in self._journal.loans.values() if loan.query]
         replies = self._scpi.replies([loan.query for loan in watched])
@@ -95,7 +100,7 @@ class Loans:
         except ValidationError:
             return False
         texts = [text for loan in found.loans.values() for text in (loan.query, *loan.undo)]
-        was_preset = found.ready and not traces_remain
+        was_preset = found.has_traces and not traces_remain
         if was_preset or not same_instrument(found.identity, self._journal.identity):
             return False
         if not all(map(_is_one_line, texts)):

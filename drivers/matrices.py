@@ -101,6 +101,9 @@ class SwitchedAnalyzer:
             "every route of the test set", lambda: self.configure(sweep) and f"{self.acquire().ports} ports"
         )
 
+    def leave_rf_off(self) -> None:
+        self._analyzer.leave_rf_off()
+
     def close(self) -> None:
         try:
             self._analyzer.close()

@@ -25,7 +25,18 @@ class PnaSetUp(ChannelSetUp):
         return (slope,) * len(self.ports)
 
     def booster_gains(self, channel: int) -> tuple[float, ...]:
-        return tuple(self._scpi.number(f"SOUR{channel}:POW{port}:CORR:OFFS?") for port in self.ports)
+        """The M937xA and P937xA have no offsets."""
+        queries = [f"SOUR{channel}:POW{port}:CORR:OFFS?" for port in self.ports]
+        if not self._mechanical and self._scpi.optional(queries[0]) is None:
+            return (0.0,) * len(self.ports)
+        return tuple(map(self._scpi.number, queries))
+
+    def require_usable(self, channel: int, sweep: Sweep) -> None:
+        super().require_usable(channel, sweep)
+        if (self._scpi.optional(f"SENS{channel}:SWE:PULS:MODE?") or "").upper().startswith("PROF"):
+            raise InputError(
+                f"vna.channel: channel {channel} measures a pulse profile. Name one that sweeps frequency."
+            )
 
     def converts(self, channel: int) -> bool:
         return self._is_on(f"SENS{channel}:FOM?")
@@ -66,6 +77,7 @@ class PnaSetUp(ChannelSetUp):
             yield Setting(f"port {port} source power calibration", f"{power}:CORR?", watched=False)
             yield Setting(f"port {port} receiver leveling", f"{power}:ALC:REC?", watched=False)
         yield Setting("power slope", f"SOUR{channel}:POW:SLOP:STAT?", neutral="off")
+        yield Setting("size of the power slope", f"SOUR{channel}:POW:SLOP?", "dB/GHz", automatic=True)
         yield Setting("frequency offset", f"{sense}:FOM?", in_path=True)
         yield Setting("pulse mode", f"{sense}:SWE:PULS:MODE?", watched=False)
         if self._mechanical:
@@ -73,7 +85,7 @@ class PnaSetUp(ChannelSetUp):
             yield Setting("low-frequency extension", f"{sense}:SWE:LFEX:STAT?", in_path=True)
             element = f"{sense}:PATH:CONF:ELEM"
             for name in re.findall(r"\w[\w ]*", self._scpi.optional(f"{element}:CAT?") or "", re.ASCII):
-                yield Setting(f"path element {name}", f"{element}? '{name}'", in_path=True, watched=False)
+                yield Setting(f"path element {name}", f"{element}? '{name}'", in_path=True)
 
     def _source_mode(self, channel: int, port: int) -> str:
         return self._scpi.optional(f"SOUR{channel}:POW{port}:MODE?") or "AUTO"

@@ -9,7 +9,7 @@ import serial
 
 from vnalab.drivers.links import LinkFault, LinkTimeout
 from vnalab.errors import InputError
-from vnalab.files import reason
+from vnalab.files.reading import reason
 
 # Changing a port's timeout reconfigures it, which upsets some USB adapters. So it is short and fixed.
 _POLL = 0.05

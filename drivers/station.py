@@ -14,7 +14,7 @@ from vnalab.bench.limits import lowest_height
 from vnalab.bench.settings import XY, Frame, ProberSettings, Site
 from vnalab.drivers.links import Link, LinkFault, Links
 from vnalab.errors import InputError, InstrumentError, VnalabError
-from vnalab.quantities import show
+from vnalab.files.quantities import show
 
 MICROMETRE = 1e-6
 

@@ -11,7 +11,8 @@ from typing import Any, TextIO, TypeVar
 
 from vnalab.drivers.links import Link, LinkFault, Links, LinkTimeout, current_links, using_links
 from vnalab.errors import InputError, VnalabError
-from vnalab.files import PathLike, decode, read_bytes, require_writable
+from vnalab.files.reading import PathLike, decode, read_bytes
+from vnalab.files.saving import growing_file, require_writable
 from vnalab.version import VERSION
 
 FORMAT = "vnalab transcript"
@@ -37,7 +38,7 @@ def recording(path: PathLike) -> Iterator[None]:
     require_writable(Path(path))
     if Path(path).exists():
         raise InputError(f"{path} exists, and would be overwritten. Choose another name for the transcript.")
-    with Path(path).open("w", buffering=1, encoding="ascii") as stream, recording_into(stream):
+    with growing_file(Path(path)) as stream, recording_into(stream):
         yield
 
 

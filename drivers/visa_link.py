@@ -12,7 +12,7 @@ from pyvisa import constants, rname
 
 from vnalab.drivers.links import LinkFault, LinkTimeout
 from vnalab.errors import InputError, VnalabError
-from vnalab.files import reason
+from vnalab.files.reading import reason
 
 _CHUNK = 1 << 20
 _WAIT_SLICE = 0.1

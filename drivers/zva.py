@@ -17,6 +17,9 @@ from vnalab.rf.sweep import Segment, Sweep, for_each_port
 
 MODELS = re.compile(r"ZV[ABT]\d|ZN[AB]T?\d")
 
+# In S21, S0201 or B2D1.
+_DRIVING_PORT = re.compile(r"(?i)^S\d(\d)(?!\d)|^S\d\d(\d\d)|\dD(\d{1,2})")
+
 
 @dataclass(frozen=True)
 class _Family:
@@ -125,6 +128,7 @@ class Zva(ScpiAnalyzer):
         calc = f"CALC{self.channel}"
         first, *others = (f"{calc}:PAR:SDEF '{self.name_of(t)}','{self._parameter(t)}'" for t in self.traces)
         if self.guest:
+            self._require_only_our_ports_driven()
             if any(not name.lower().startswith("vnalab") for name in self._trace_names(self.channel)):
                 self.borrow(f"{calc}:PAR:SEL")
             self.scpi.command(first, *others)
@@ -135,6 +139,17 @@ class Zva(ScpiAnalyzer):
             name for name in self._trace_names(self.channel) if re.fullmatch(r"(?i)(?!vnalab)\w+", name)
         ]
         self.scpi.command(*(f"{calc}:PAR:DEL '{name}'" for name in strangers), *others)
+
+    def _require_only_our_ports_driven(self) -> None:
+        """The operator's own traces stay in the channel, and are swept with ours."""
+        parameters = self.scpi.strings(f"CALC{self.channel}:PAR:CAT?")[1::2]
+        found = (_DRIVING_PORT.search(parameter) for parameter in parameters)
+        others = sorted({int(port[1] or port[2] or port[3]) for port in found if port} - set(self.ports))
+        fact = f"a trace of channel {self.channel} drives port {others[0] if others else 0}, which is not in vna.ports"
+        if others and self._max_power is not None:
+            raise InputError(f"vna.channel: {fact}, and so is not held to max_power. Delete that trace.")
+        if others and not self._surveyed:
+            self.tell(f"Note: {fact}, at that channel's own power. Delete the trace if nothing should.")
 
     def _delete_channel(self, channel: int, trace_names: list[str]) -> None:
         self.scpi.command(f"CONF:CHAN{channel} OFF")

@@ -1,7 +1,7 @@
 """TRL: the thru and the reflect, then the lines from short to long, so that the probe only moves outwards."""
 
+from vnalab.files.quantities import show
 from vnalab.jobs.recipe import Recipe
-from vnalab.quantities import show
 from vnalab.sequences.lumped import describe
 
 

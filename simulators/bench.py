@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import Self
 
 from vnalab.errors import InputError, did_you_mean
-from vnalab.files import PathLike, read_bytes, write_atomically
+from vnalab.files.reading import PathLike, read_bytes
+from vnalab.files.saving import write_atomically
 from vnalab.simulators import multiport_substrate, set_ups, substrate, templates
 from vnalab.simulators.analyzer import SimulatedAnalyzer
 from vnalab.simulators.circuits import Array

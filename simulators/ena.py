@@ -11,6 +11,7 @@ from vnalab.simulators.test_sets import DirectPorts
 
 _COUPLER = "SYSTem:FCORrection:CHANnel#:COUPler[:STATe]"
 _RANGING = "SYSTem:FCORrection:CHANnel#:RFRange[:STATe]"
+_SOURCE_CONTROL = "SYSTem:ISPControl[:STATe]"
 _NOT_LISTED = (
     "CALCulate#:PARameter:SELect",
     "CALCulate#:DATA?",
@@ -28,11 +29,17 @@ class SimulatedEna(SimulatedPna):
             self.on(pattern, _undefined)
         self.inert_setting(_COUPLER, "AUTO", "AUTO", "OFF")
         self.inert_flag(_RANGING, True)
+        self.source_off_between_sweeps = False
+        self.on(_SOURCE_CONTROL, lambda r: setattr(self, "source_off_between_sweeps", r.flag()))
+        self.on(f"{_SOURCE_CONTROL}?", lambda r: str(int(self.source_off_between_sweeps)))
         self.on(
             "CALCulate#:MEASure#:DATA:SDATa?",
             lambda r: self.numbers(self.trace_data(self.channel(r), [self._numbered(r)])),
         )
         self.on("CALCulate#:MEASure#:X[:VALues]?", self._axis)
+
+    def _own_settings(self) -> tuple[str, ...]:
+        return (*super()._own_settings(), "source_off_between_sweeps")
 
     def is_blocked(self, channel: Channel) -> bool:
         return False

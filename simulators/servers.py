@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 
 from vnalab.errors import InputError
-from vnalab.files import reason
+from vnalab.files.reading import reason
 from vnalab.simulators.faults import Faults
 from vnalab.simulators.grbl import GrblController
 from vnalab.simulators.scpi import ScpiInstrument, message_length

@@ -3,9 +3,8 @@
 import numpy as np
 
 import vnalab
-from tests.helpers import run_folder
+from tests.helpers import run_folder, update_table
 from vnalab.bench.settings import read_bench
-from vnalab.editing import update_table
 from vnalab.sequencer.operator import Answer
 from vnalab.workflows.connecting import connected_analyzer
 

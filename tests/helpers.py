@@ -7,12 +7,19 @@ import time
 import numpy as np
 
 import vnalab
+from vnalab.files.editing import Edits
 
 
 def edit(path, old, new):
     text = path.read_text(encoding="utf-8")
     assert old in text
     path.write_text(text.replace(old, new), encoding="utf-8")
+
+
+def update_table(path, keys, values):
+    edits = Edits()
+    edits.update(path, keys, values)
+    edits.save()
 
 
 def calibrate(bench, method="srm-half", name="run", **options):

@@ -8,8 +8,8 @@ import numpy as np
 import tomlkit
 
 import vnalab
-from tests.helpers import edit
-from vnalab.editing import in_millimetres, update_table
+from tests.helpers import edit, update_table
+from vnalab.files.editing import in_millimetres
 from vnalab.runs.map_run import MapRun
 from vnalab.simulators import station
 from vnalab.simulators.wafer import Wafer

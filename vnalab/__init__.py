@@ -17,13 +17,14 @@ if TYPE_CHECKING:
     from vnalab.sequencer.events import Event as Event
     from vnalab.sequencer.operator import Answer as Answer, Operator as Operator, Prompt as Prompt
     from vnalab.workflows.bounding import uncertainty as uncertainty
+    from vnalab.workflows.converting import convert as convert
+    from vnalab.workflows.correcting import apply_to_files as apply_to_files
     from vnalab.workflows.doctor import doctor as doctor
     from vnalab.workflows.exporting import export as export
     from vnalab.workflows.guided import calibrate as calibrate, dry_run as dry_run
     from vnalab.workflows.mapping import dry_run_map as dry_run_map, map_wafer as map_wafer
     from vnalab.workflows.measuring import measure as measure
     from vnalab.workflows.offline import (
-        apply_to_files as apply_to_files,
         compare as compare,
         import_kit as import_kit,
         load_calibration as load_calibration,
@@ -46,13 +47,14 @@ _MODULES = {
     "sequencer.events": ("Event",),
     "sequencer.operator": ("Answer", "Operator", "Prompt"),
     "workflows.bounding": ("uncertainty",),
+    "workflows.converting": ("convert",),
+    "workflows.correcting": ("apply_to_files",),
     "workflows.doctor": ("doctor",),
     "workflows.exporting": ("export",),
     "workflows.guided": ("calibrate", "dry_run"),
     "workflows.mapping": ("dry_run_map", "map_wafer"),
     "workflows.measuring": ("measure",),
     "workflows.offline": (
-        "apply_to_files",
         "compare",
         "import_kit",
         "load_calibration",

@@ -5,10 +5,9 @@ import re
 import numpy as np
 
 import vnalab
-from tests.helpers import edit
+from tests.helpers import edit, update_table
 from tests.mistakes.cases import ALL, GRBL, STATIONS, on
 from vnalab.bench.settings import read_bench
-from vnalab.editing import update_table
 from vnalab.wafers.layout import lay_out
 from vnalab.wafers.plan import read_wafer
 

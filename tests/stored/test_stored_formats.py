@@ -32,6 +32,7 @@ def test_a_calibration_opens_and_its_run_solves_to_the_same(stored):
         assert np.abs(ours.s - theirs.s).max() < 1e-9
 
 
+@pytest.mark.parametrize("stored", ["version-1", "version-2"], indirect=True)
 def test_a_map_gives_the_same_dies(stored):
     exported = rows_of(vnalab.export(stored / "map", stored / "out"))
     for now, then in zip(exported, rows_of(stored / "dies.csv"), strict=True):

@@ -22,7 +22,7 @@ from vnalab.bench.sensor import ContactSensor, Sensing
 from vnalab.bench.settings import MOST_OVERTRAVEL, XY, Bench
 from vnalab.bench.sites import other_sites_at, require_on_site
 from vnalab.errors import InputError, InstrumentError, VnalabError
-from vnalab.quantities import show
+from vnalab.files.quantities import show
 
 _ROOM_FOR_HANDS = 2e-3
 # A height that has been felt vouches for one this much nearer to the probes.

@@ -10,7 +10,7 @@ from vnalab.bench.motion import Motion
 from vnalab.bench.sensor import ContactSensor
 from vnalab.bench.settings import Bench, Site
 from vnalab.errors import InstrumentError
-from vnalab.quantities import show
+from vnalab.files.quantities import show
 
 _STEP = 40e-6
 _FINE_STEP = 4e-6

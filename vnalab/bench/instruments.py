@@ -98,6 +98,9 @@ class SharedCalSets(Protocol):
     def users(self, name: str) -> list[int]:
         """The operator's channels that have this set."""
 
+    def path_of(self, channel: int) -> dict[str, str]:
+        """Its attenuators and switches, in the words of `Stimulus.path`."""
+
     def attach(self, name: str, channel: int) -> None:
         """Give a channel this set. Its sweep stays, and so does whether its correction is on."""
 

@@ -6,10 +6,10 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from vnalab.errors import InputError
-from vnalab.quantities import Duration
+from vnalab.files.quantities import Duration
+from vnalab.files.tables import Table
 from vnalab.rf.paths import Routes, paths_of
 from vnalab.rf.waves import MAX_PORTS
-from vnalab.tables import Table
 
 _NEEDS = {"keysight-mult": ("model", "ports"), "rs-matrix": (), "scpi-matrix": ("resource", "ports")}
 

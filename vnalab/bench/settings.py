@@ -12,14 +12,14 @@ from pydantic import BeforeValidator, Field, model_validator
 from vnalab.bench import sweeps
 from vnalab.bench.matrices import MatrixSettings
 from vnalab.errors import InputError, did_you_mean, located
-from vnalab.files import PathLike, read_bytes
-from vnalab.quantities import Degrees, Duration, Length, Unit, parse
+from vnalab.files.quantities import Degrees, Duration, Length, Unit, parse
+from vnalab.files.reading import PathLike, read_bytes
+from vnalab.files.tables import Table, parse_toml, validate
+from vnalab.files.toml_text import MAX_TOML_BYTES
 from vnalab.rf.arrays import Real
 from vnalab.rf.paths import Routes
 from vnalab.rf.sweep import Powers, Sweep
 from vnalab.rf.waves import MAX_PORTS
-from vnalab.tables import Table, parse_toml, validate
-from vnalab.toml_text import MAX_TOML_BYTES
 
 BENCH_VERSION = 2
 MOST_OVERTRAVEL = 125e-6

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from vnalab.bench.limits import millimetres
 from vnalab.bench.settings import XY, Bench, Extent
 from vnalab.errors import InputError
-from vnalab.quantities import show
+from vnalab.files.quantities import show
 
 # No calibration substrate reaches further than this from a point on it.
 LARGEST_SUBSTRATE = 35e-3

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from vnalab.errors import InputError
+from vnalab.files.tables import validate
 from vnalab.rf.sweep import MAX_POINTS, PerPort, Sweep, for_each_port, require_within
-from vnalab.tables import validate
 
 # More than this is a lost minus sign more often than it is a power amplifier's test.
 _MOST_WITHOUT_LIMIT = 20.0

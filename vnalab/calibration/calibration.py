@@ -1,7 +1,7 @@
 """A solved calibration, and the correction of devices with it."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import asdict, dataclass, field, fields, replace
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, fields, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -11,100 +11,29 @@ import skrf
 
 from vnalab.calibration import interchange, vcal
 from vnalab.calibration.accuracy import describe_expected_error, describe_usable_bands
-from vnalab.calibration.findings import Finding, FittedValue, Judgement, Verdict, suspects_of
-from vnalab.calibration.raw_devices import require_measured
-from vnalab.calibration.source import Source
+from vnalab.calibration.raw_devices import Background, require_measured
+from vnalab.calibration.record import Record
 from vnalab.errors import InputError
-from vnalab.files import PathLike, write_atomically
-from vnalab.quantities import show
+from vnalab.files.quantities import show
+from vnalab.files.reading import PathLike
+from vnalab.files.saving import write_atomically
 from vnalab.rf.arrays import Complex, Real
-from vnalab.rf.columns import NOTHING
 from vnalab.rf.crosstalk import Dummy, choose_dummy, without_shunt
 from vnalab.rf.error_boxes import RatioTerms
 from vnalab.rf.error_models import ErrorModel
-from vnalab.rf.grid import Band, bands, describe_bands, describe_difference, points_in, same_grid, subset_of
-from vnalab.rf.touchstone import check_sweep
+from vnalab.rf.grid import describe_bands, describe_difference, points_in, same_grid, subset_of
+from vnalab.rf.networks import check_sweep
 from vnalab.rf.waves import Waves
 
 CORRECTED_MARK = "Corrected by vnalab:"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Calibration:
-    """Made by `Job.solve`, `calibrate` or `load_calibration`; the constructor is not public.
-
-    `switch_terms[f, i, j]` is a_i/b_i while port j drives, or None if the raw files were switch-corrected.
-    `z0` is the resistance written into corrected files; `reference_impedance` says what it stands for.
-    `traces` are what the method measured on the way, such as `eps_eff`, each over `frequency`.
-    """
-
-    method: str
-    frequency: Real
-    error_terms: ErrorModel
-    switch_terms: Complex | None
-    z0: float
-    reference_plane: str
-    reference_impedance: str
-    source: Source
-    judge: Callable[[], Judgement]
-    traces: Mapping[str, Complex | Real] = field(default_factory=dict)
-    dummies: tuple[Dummy, ...] = ()
-    statistics: Mapping[str, float] = field(default_factory=dict)
-    provenance: Mapping[str, Any] = field(default_factory=dict)
+class Calibration(Record):
+    """Made by `Job.solve`, `calibrate` or `load_calibration`; the constructor is not public."""
 
     def __repr__(self) -> str:
         return f"<Calibration {self.method}, {len(self.frequency)} points, verdict {self.verdict}>"
-
-    @property
-    def ports(self) -> int:
-        return self.error_terms.ports
-
-    @cached_property
-    def _judgement(self) -> Judgement:
-        """The checks cost many solves, so they run when their result is first wanted."""
-        return self.judge()
-
-    @property
-    def findings(self) -> tuple[Finding, ...]:
-        """Reasons to distrust the calibration, the likeliest cause first."""
-        return self._judgement.findings
-
-    @property
-    def notes(self) -> tuple[str, ...]:
-        """What is true, but harms no device."""
-        return self._judgement.notes
-
-    @property
-    def expected_error(self) -> Real:
-        """For each frequency, a 95 % bound on |ΔS| of a passive device."""
-        return self._judgement.expected_error
-
-    @property
-    def usable_error(self) -> float:
-        """The most that the expected error is in `usable_bands`."""
-        return self._judgement.usable_error
-
-    @property
-    def usable_bands(self) -> tuple[Band, ...]:
-        """The first and last frequency of each stretch in which the expected error is at most `usable_error`."""
-        return bands(self.frequency, self.expected_error <= self.usable_error)
-
-    @property
-    def fitted(self) -> Mapping[str, FittedValue]:
-        return self._judgement.fitted
-
-    @property
-    def residuals(self) -> Mapping[str, float]:
-        return self._judgement.residuals
-
-    @property
-    def verdict(self) -> Verdict:
-        return self._judgement.verdict
-
-    @property
-    def suspects(self) -> tuple[str, ...]:
-        """The standards that the findings point at, likeliest first."""
-        return suspects_of(self.findings)
 
     def apply(
         self,
@@ -158,9 +87,7 @@ class Calibration:
                 ratios = ratios[:, index, index, None, None]
                 s = terms.correct_reflection(ratios[:, 0, 0], port)[:, None, None]
             if not force and self.verdict != "fail":
-                require_measured(
-                    terms, frequency, ratios, s, self._judgement.noise, port, zeros_are_usual=self._has_zeros
-                )
+                require_measured(self._background, own, ratios, s, port)
         if len(frequency) < len(network.f):
             remarks.append(
                 f"Left out: {len(network.f) - len(frequency)} points outside the calibration's band"
@@ -233,8 +160,8 @@ class Calibration:
         return own, inside
 
     @cached_property
-    def _has_zeros(self) -> bool:
-        return any((np.abs(waves.b).max(axis=0) < NOTHING).any() for waves in self.source.waves.values())
+    def _background(self) -> Background:
+        return Background.of(self, self._judgement.noise)
 
     @cached_property
     def _reference(self) -> list[str]:

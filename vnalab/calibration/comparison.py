@@ -7,7 +7,7 @@ import numpy as np
 
 from vnalab.calibration.calibration import Calibration, correct, for_comparing_at
 from vnalab.errors import InputError
-from vnalab.quantities import show
+from vnalab.files.quantities import show
 from vnalab.rf.arrays import Complex, Real, diagonal, divide, finite_or_zero
 from vnalab.rf.crosstalk import Dummy, choose_dummy
 from vnalab.rf.error_boxes import RatioTerms

@@ -4,19 +4,27 @@ from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
+import skrf
 
+from vnalab import formats
 from vnalab.calibration.calibration import Calibration
 from vnalab.calibration.interchange import named_twelve_terms, ratio_terms
-from vnalab.files import unique_stem
+from vnalab.files.exports import Export
+from vnalab.files.names import unique_stem
+from vnalab.files.spreadsheets import csv_text
 from vnalab.rf.arrays import Complex, Real
 from vnalab.rf.crosstalk import admittance_of
 from vnalab.rf.error_boxes import ErrorBoxes
 from vnalab.rf.leakage import LeakyTerms
-from vnalab.rf.touchstone import network, write_touchstone
-from vnalab.spreadsheets import write_csv
+from vnalab.rf.networks import network
 
 
-def export_calibration(calibration: Calibration, out: Path) -> None:
+def export_calibration(calibration: Calibration, export: Export, folder: str = "") -> None:
+    """`folder` ends in a slash."""
+
+    def write(name: str, data: skrf.Network, comments: list[str]) -> None:
+        export.write(folder + name, formats.as_bytes(Path(name), data, comments))
+
     frequency, terms = calibration.frequency, calibration.error_terms
     reference = [
         f"From a vnalab {calibration.method} calibration, verdict {calibration.verdict}",
@@ -26,36 +34,33 @@ def export_calibration(calibration: Calibration, out: Path) -> None:
     if isinstance(terms, ErrorBoxes):
         for box in calibration.error_boxes():
             sides = "Port 1 faces the analyzer, port 2 the device. It applies to switch-corrected raw data"
-            write_touchstone(out / f"{box.name}.s2p", box, [sides, *reference])
+            write(f"{box.name}.s2p", box, [sides, *reference])
     if calibration.switch_terms is not None:
         meaning = "Switch terms: entry (i, j) is a_i/b_i while port j drives"
-        path = out / f"switch_terms.s{calibration.ports}p"
-        write_touchstone(path, network(frequency, calibration.switch_terms), [meaning])
+        name = f"switch_terms.s{calibration.ports}p"
+        write(name, network(frequency, calibration.switch_terms), [meaning])
     if isinstance(terms, LeakyTerms):
         sides = "The lower half of the ports faces the analyzer, the upper half the device"
         whole = network(frequency, terms.scattering(), calibration.z0)
-        write_touchstone(out / f"error_network.s{whole.nports}p", whole, [sides, *reference])
+        write(f"error_network.s{whole.nports}p", whole, [sides, *reference])
     elif calibration.ports == 2:
-        _write_traces(
-            out / "twelve_terms.csv",
-            frequency,
-            named_twelve_terms(ratio_terms(terms, calibration.switch_terms)),
+        export.write(
+            folder + "twelve_terms.csv",
+            _as_table(frequency, named_twelve_terms(ratio_terms(terms, calibration.switch_terms))),
         )
     stems: set[str] = set()
     for dummy in calibration.dummies:
         shunt = network(frequency, admittance_of(dummy.admittance), calibration.z0)
         meaning = f"Crosstalk seen on {dummy.name}: its Y-matrix is in parallel with the device's"
-        write_touchstone(
-            out / f"crosstalk_{unique_stem(dummy.name, stems)}.s2p", shunt, [meaning, *reference]
-        )
+        write(f"crosstalk_{unique_stem(dummy.name, stems)}.s2p", shunt, [meaning, *reference])
     if calibration.traces:
-        _write_traces(out / "traces.csv", frequency, calibration.traces)
+        export.write(folder + "traces.csv", _as_table(frequency, calibration.traces))
 
 
-def _write_traces(path: Path, frequency: Real, traces: Mapping[str, Complex | Real]) -> None:
+def _as_table(frequency: Real, traces: Mapping[str, Complex | Real]) -> str:
     columns = {"frequency_hz": frequency}
     for name, trace in traces.items():
         stem = name.replace(" ", "_")
         parts = {f"{stem}_re": trace.real, f"{stem}_im": trace.imag}
         columns |= parts if np.iscomplexobj(trace) else {stem: trace.real}
-    write_csv(path, columns)
+    return csv_text(columns)

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
-from vnalab.quantities import show
+from vnalab.files.quantities import show
 from vnalab.rf.arrays import Mask, Real
 from vnalab.rf.grid import Band, bands, describe_bands
 

@@ -9,7 +9,7 @@ from vnalab.errors import InputError
 from vnalab.rf.arrays import Complex, Real, two_port
 from vnalab.rf.error_boxes import ErrorBoxes, RatioTerms
 from vnalab.rf.error_models import ErrorModel
-from vnalab.rf.touchstone import network
+from vnalab.rf.networks import network
 
 _DIRECTIONS = {"forward": (0, 1), "reverse": (1, 0)}
 

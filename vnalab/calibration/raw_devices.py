@@ -3,14 +3,17 @@
 Every corrected entry depends on all the raw ones, so one missing column spoils the whole result.
 """
 
+from dataclasses import dataclass
+from typing import Any, Self
+
 import numpy as np
 
+from vnalab.calibration.record import Record
 from vnalab.errors import InputError
+from vnalab.files.spreadsheets import entry_name
 from vnalab.rf.arrays import Complex, Real
-from vnalab.rf.columns import gaps_in, is_filler, is_noise
-from vnalab.rf.error_models import ErrorModel
+from vnalab.rf.columns import NOTHING, gaps_in, is_filler, is_noise
 from vnalab.rf.grid import bands, describe_bands
-from vnalab.spreadsheets import entry_name
 
 # Less leakage than this harms nothing by being left out.
 _NEGLIGIBLE = 1e-4
@@ -18,26 +21,40 @@ _NEGLIGIBLE = 1e-4
 _LEAST_REAL_NOISE = 1e-5
 
 
-def require_measured(
-    terms: ErrorModel,
-    frequency: Real,
-    raw: Complex,
-    corrected: Complex,
-    noise: float,
-    port: int | None,
-    *,
-    zeros_are_usual: bool,
-) -> None:
-    """`raw` is ratios. With `port`, it and `corrected` are that port's reflection alone.
+@dataclass(frozen=True, eq=False)
+class Background:
+    """What a calibration knows of any raw sweep. `matched` is the raw ratios of matched ports.
 
     Zeros are usual between the ports if the standards have them too.
     """
-    ports = terms.ports
-    matched, thru = (
-        terms.embed(frequency, np.tile(s + 0j, (len(frequency), 1, 1))).ratios
-        for s in (np.zeros((ports, ports)), np.roll(np.eye(ports), 1, axis=0))
-    )
-    tracking = np.abs(thru - matched).max(axis=(1, 2))
+
+    frequency: Real
+    matched: Complex
+    tracking: Real
+    noise: float
+    zeros_are_usual: bool
+    is_leaky: bool
+
+    @classmethod
+    def of(cls, calibration: Record, noise: float) -> Self:
+        terms, frequency, ports = calibration.error_terms, calibration.frequency, calibration.ports
+        matched, thru = (
+            terms.embed(frequency, np.tile(s + 0j, (len(frequency), 1, 1))).ratios
+            for s in (np.zeros((ports, ports)), np.roll(np.eye(ports), 1, axis=0))
+        )
+        zeros = any(
+            (np.abs(waves.b).max(axis=0) < NOTHING).any() for waves in calibration.source.waves.values()
+        )
+        return cls(
+            frequency, matched, np.abs(thru - matched).max(axis=(1, 2)), noise, zeros, terms.kind == "leaky"
+        )
+
+
+def require_measured(
+    known: Background, points: Any, raw: Complex, corrected: Complex, port: int | None
+) -> None:
+    """`raw` is ratios at some `points`. With `port`, it and `corrected` are that port's reflection alone."""
+    matched, tracking, ports = known.matched[points], known.tracking[points], known.matched.shape[-1]
     missing = []
     for i, j in np.ndindex(raw.shape[1:]):
         at = (i, j) if port is None else (port - 1, port - 1)
@@ -45,8 +62,8 @@ def require_measured(
         if is_filler(raw[:, i, j]):
             # Whatever the device is, the analyzer adds its directivity, its leakage and its noise.
             shows = np.median(np.abs(background) / tracking) > _NEGLIGIBLE and not is_filler(background)
-            one_way = noise > _LEAST_REAL_NOISE and not is_filler(raw[:, j, i])
-            never_zero = noise > _LEAST_REAL_NOISE and (raw[0, i, j] != 0 or not zeros_are_usual)
+            one_way = known.noise > _LEAST_REAL_NOISE and not is_filler(raw[:, j, i])
+            never_zero = known.noise > _LEAST_REAL_NOISE and (raw[0, i, j] != 0 or not known.zeros_are_usual)
             if (
                 shows
                 or one_way
@@ -55,14 +72,14 @@ def require_measured(
             ):
                 missing.append((at, "the same number throughout"))
         elif (gaps := gaps_in(raw[:, i, j])).any():
-            missing.append((at, f"zeros at {describe_bands(bands(frequency, gaps))}"))
+            missing.append((at, f"zeros at {describe_bands(bands(known.frequency[points], gaps))}"))
         elif i == j and _is_noise_only(raw, corrected, background, i):
             missing.append((at, "only noise"))
     if missing and not _is_perfect(matched):
         *others, last = (entry_name(i, j, ports) for (i, j), _ in missing)
         names = f"{', '.join(others)} and {last}" if others else last
         remedy = "Measure it again with all S-parameters"
-        if port is None and not any(i == j == 0 for (i, j), _ in missing) and terms.kind != "leaky":
+        if port is None and not any(i == j == 0 for (i, j), _ in missing) and not known.is_leaky:
             remedy += ", correct one reflection alone with --port"
         raise InputError(
             f"{names} hold{'s' if len(missing) == 1 else ''} {missing[0][1]}, and so cannot have been measured. "

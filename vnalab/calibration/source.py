@@ -2,11 +2,12 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import skrf
 
-from vnalab.rf.touchstone import touchstone_text
+from vnalab.formats import as_bytes
 from vnalab.rf.waves import Waves
 
 
@@ -33,8 +34,8 @@ class Source:
             if isinstance(value, Mapping) and isinstance(value.get("file"), skrf.Network):
                 value = value["file"]
             if isinstance(value, skrf.Network):
-                text = touchstone_text(value, (), "2.0")
-                return {"file": keep(f"network{len(names) + 1}.ts", text.encode())}
+                name = f"network{len(names) + 1}.ts"
+                return {"file": keep(name, as_bytes(Path(name), value))}
             if isinstance(value, list | tuple):
                 return [relinked(item) for item in value]
             if not isinstance(value, Mapping):

@@ -6,22 +6,20 @@ import zipfile
 import zlib
 from dataclasses import fields
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from pydantic import BaseModel
 
 from vnalab.calibration.findings import NO_BOUND, Finding, FittedValue, Judgement
+from vnalab.calibration.record import Record
 from vnalab.calibration.source import Source
 from vnalab.errors import InputError, located
-from vnalab.files import MAX_FILE_BYTES, check_size
+from vnalab.files.reading import MAX_FILE_BYTES, check_size
 from vnalab.rf.crosstalk import Dummy
 from vnalab.rf.error_models import ERROR_MODELS
 from vnalab.rf.paths import PathWaves, Routes
 from vnalab.rf.waves import Waves
-
-if TYPE_CHECKING:
-    from vnalab.calibration.calibration import Calibration
 
 FORMAT = "vnalab calibration"
 VERSION = 2
@@ -68,7 +66,7 @@ class _Manifest(_Stated):
     noise: float = 0.0
 
 
-def to_bytes(calibration: "Calibration") -> bytes:
+def to_bytes(calibration: Record) -> bytes:
     terms, waves = calibration.error_terms, calibration.source.waves
     arrays: dict[str, Any] = {
         "frequency": calibration.frequency,

@@ -11,7 +11,7 @@ from vnalab.checks.faults import Fault
 from vnalab.checks.harm import Assessment
 from vnalab.checks.noise import likely_peak
 from vnalab.checks.wording import definition_in_words, fault_in_words, scale_of_the_match
-from vnalab.quantities import show
+from vnalab.files.quantities import show
 from vnalab.rf.arrays import Mask, Real
 from vnalab.rf.grid import bands, describe_bands, share_of_span, within
 from vnalab.solvers.method import Readings

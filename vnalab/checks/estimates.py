@@ -6,8 +6,8 @@ import numpy as np
 
 from vnalab.calibration.findings import Finding
 from vnalab.checks.mistakes import length_in_words
+from vnalab.files.quantities import show
 from vnalab.kits.models import Model
-from vnalab.quantities import show
 from vnalab.rf.arrays import Complex, Mask, Real
 from vnalab.solvers.method import Readings, Role, Solution
 from vnalab.solvers.srm import BEHIND_NETWORK

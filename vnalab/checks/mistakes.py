@@ -7,8 +7,9 @@ from itertools import combinations
 import numpy as np
 
 from vnalab.calibration.findings import Finding
+from vnalab.checks.misfit import misfits, score
 from vnalab.checks.retrial import Mistake, Retrial
-from vnalab.quantities import show
+from vnalab.files.quantities import show
 from vnalab.rf.arrays import Complex
 from vnalab.rf.error_boxes import RatioTerms
 from vnalab.rf.paths import PathWaves
@@ -23,6 +24,7 @@ _FEWEST_POINTS = 5
 _WORTH_EXPLAINING = 2.0
 _EXPLAINED = 400.0
 _FAR_BETTER = 5.0
+_NEGLIGIBLE = 0.02
 # A smaller error of a length is a deviation like any other.
 _GROSS_PHASE = 0.5
 
@@ -37,7 +39,12 @@ class MistakeSearch:
     def best(self, *, troubled: bool = True) -> Mistake | None:
         """Wrong switch terms can pass for noise, so they are tried even where nothing looks `troubled`."""
         # A network that is not as estimated is no reason to doubt the switch terms.
-        if mistake := self._best_of([*self._of_switch_terms()], 0.0, hints=False):
+        known = [item for item in misfits(self._readings, self._roles, self._solution) if item.sort != "hint"]
+        shows = (
+            np.sum(score(known, np.ones(len(self._readings.frequency), bool)) ** 2)
+            > _FAR_BETTER * _NEGLIGIBLE / 2
+        )
+        if shows and (mistake := self._best_of([*self._of_switch_terms()], 0.0, hints=False)):
             return mistake
         if not troubled:
             return None
@@ -53,7 +60,9 @@ class MistakeSearch:
             for index, item in enumerate(candidates)
         ]
         best = candidates[int(np.argmin(after))]
-        return best if best.gross and min(after) + 0.02 < min(before / _FAR_BETTER, _EXPLAINED) else None
+        return (
+            best if best.gross and min(after) + _NEGLIGIBLE < min(before / _FAR_BETTER, _EXPLAINED) else None
+        )
 
     def odd_one_out(self) -> Finding | None:
         """One standard without which the others agree, where the method has one to spare."""

@@ -9,13 +9,13 @@ from vnalab.calibration.findings import Finding, where
 from vnalab.checks.expectations import rough_response
 from vnalab.checks.misfit import joined_ports
 from vnalab.checks.raw import as_matrix
+from vnalab.files.spreadsheets import entry_name
 from vnalab.rf.arrays import Complex
 from vnalab.rf.columns import gaps_in, is_filler, is_noise, is_surely_noise
 from vnalab.rf.paths import PathWaves
 from vnalab.rf.waves import Waves
 from vnalab.solvers.method import Method, Readings, Role
 from vnalab.solvers.multiport import model_of
-from vnalab.spreadsheets import entry_name
 
 
 def check_measured(readings: Readings, roles: Sequence[Role], method: Method) -> list[Finding]:
@@ -138,12 +138,12 @@ def _filled_in(
 def _comparable(
     name: str, others: list[str], raws: dict[str, Complex], rough: dict[str, Complex | None]
 ) -> list[str]:
-    """A thru carries one probe's leakage to the other. Loads alone do not, so a simulation has zeros there."""
+    """A thru carries one probe's leakage to the other. Other standards do not, so a simulation has zeros there."""
 
     def couples(s: Complex | None) -> bool:
         return s is not None and bool((s * (1 - np.eye(s.shape[-1]))).any())
 
-    if couples(rough[name]) or not couples(raws[name]):
+    if not couples(raws[name]):
         return others
     return [other for other in others if not couples(rough[other])]
 

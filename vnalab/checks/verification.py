@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from vnalab.errors import InputError
-from vnalab.files import decode, read_bytes
+from vnalab.files.reading import decode, read_bytes
 from vnalab.kits.responses import Response
 from vnalab.rf.arrays import Complex, Real
 from vnalab.rf.grid import PRINTED_ROUNDING, describe_grid

@@ -8,9 +8,9 @@ from vnalab.calibration.findings import Finding, Kind
 from vnalab.checks.deviations import Deviation
 from vnalab.checks.faults import Fault
 from vnalab.checks.mistakes import CHECK_THE_LINE, length_in_words
+from vnalab.files.quantities import show
 from vnalab.kits.models import Model
 from vnalab.kits.offsets import DB_PER_NEPER
-from vnalab.quantities import show
 from vnalab.solvers.method import Readings
 
 # A rival is named if it is this likely against the best; and goes first, if it needs no new touchdown.

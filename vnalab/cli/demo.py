@@ -6,13 +6,17 @@ from pathlib import Path
 import numpy as np
 
 import vnalab
+from vnalab import formats
 from vnalab.calibration.calibration import Calibration
 from vnalab.cli.display import say, show_calibration, show_event
-from vnalab.files import unused_path
-from vnalab.rf.touchstone import network, read_touchstone, write_touchstone
+from vnalab.files.authorship import Kind, require_ours
+from vnalab.files.names import unused_path
+from vnalab.formats import read_network
+from vnalab.rf.networks import network
 from vnalab.simulators.bench import SimulatedBench
 from vnalab.solvers.methods import method_named
 
+_TRUTH = "The simulator's truth"
 _DEVICES = {"stepped_line": "a stepped-impedance line", "amplifier": "a non-reciprocal amplifier"}
 _CROSSTALK_DEVICES = {"attenuator": "an attenuator, with 3 fF between the probes"}
 _FOUR_PORT_DEVICES = {
@@ -56,7 +60,7 @@ def _map_wafer(bench: SimulatedBench, calibration: Calibration, out: Path) -> No
     vnalab.map_wafer(bench.bench_file, calibration, bench.wafer_file, run, force=True, on_event=show_event)
     table, errors = vnalab.export(run, out / "wafer"), []
     for row in csv.DictReader(table.read_text(encoding="utf-8").splitlines()):
-        device = read_touchstone(table.parent / row["file"])
+        device = read_network(table.parent / row["file"])
         errors.append(np.abs(device.s - bench.die_truth(int(row["col"]), int(row["row"]), device.f)).max())
     say(f"{table}: {len(errors)} dies, with a Touchstone file for each")
     say(f"  error against the simulator's truth: largest |dS| {max(errors):.1e}")
@@ -74,7 +78,8 @@ def _measure_device(bench: SimulatedBench, calibration: Calibration, path: Path,
         force=True,
     )
     truth = bench.truth(path.stem, result.f)
-    write_touchstone(path.parent / "truth" / path.name, network(result.f, truth), ["The simulator's truth"])
+    require_ours(path.parent / "truth" / path.name, Kind("truth", f"! {_TRUTH}".encode()))
+    formats.write(path.parent / "truth" / path.name, network(result.f, truth), [_TRUTH])
     error = np.abs(result.s - truth).max(axis=(1, 2))
     say(f"{path}: {description}")
     say(

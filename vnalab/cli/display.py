@@ -1,16 +1,20 @@
 """What the terminal shows. Users' text is printed as text, never as markup or control codes."""
 
+import json
 import math
+import os
 import re
+import sys
 import time
 from collections.abc import Mapping
 from contextlib import suppress
 from itertools import pairwise
-from typing import TYPE_CHECKING, Any
+from pathlib import Path
+from typing import IO, TYPE_CHECKING, Any
 
 import typer
 
-from vnalab.errors import Stopped
+from vnalab.errors import InputError, Stopped
 
 if TYPE_CHECKING:
     from vnalab.calibration.calibration import Calibration
@@ -27,9 +31,30 @@ def say(text: str, style: str = "", *, error: bool = False, end: str = "\n") -> 
     from rich.text import Text
 
     printable = re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", " ", text)
-    # A closed terminal must not keep the chuck from being lowered.
-    with suppress(OSError):
-        Console(stderr=error, soft_wrap=True).print(Text(printable, style), end=end)
+    console = Console(stderr=error, soft_wrap=True)
+    stream = console.file
+    # A closed terminal or pipe must not end a map, nor keep the chuck from being lowered.
+    try:
+        console.print(Text(printable, style), end=end)
+    except (OSError, SystemExit):  # rich exits on a broken pipe.
+        _discard(stream)
+
+
+def print_json(content: Any, indent: int | None = None) -> None:
+    try:
+        print(json.dumps(content, indent=indent), flush=True)
+    except OSError as error:
+        _discard(sys.stdout)
+        if not isinstance(error, BrokenPipeError):
+            raise InputError(
+                f"The JSON cannot be written ({error.strerror}). Check the free space where it goes."
+            ) from None
+
+
+def _discard(stream: IO[str]) -> None:
+    """Whatever else is written to it, so that Python does not try again as it exits."""
+    with suppress(OSError, ValueError), Path(os.devnull).open("wb") as nowhere:
+        os.dup2(nowhere.fileno(), stream.fileno())
 
 
 def show_error(error: BaseException) -> None:
@@ -72,7 +97,7 @@ def show_event(event: "Event") -> None:
 
 
 def show_calibration(calibration: "Calibration") -> None:
-    from vnalab.quantities import show
+    from vnalab.files.quantities import show
     from vnalab.rf.grid import describe_grid
 
     say(f"Method: {calibration.method}, {describe_grid(calibration.frequency)}")

@@ -1,15 +1,21 @@
 """Commands that work on files alone."""
 
-import json
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Argument, Exit, Option
 
 import vnalab
-from vnalab.cli.display import exit_by_verdict, say, show_calibration, show_reservations
+from vnalab.cli.display import (
+    VERDICT_FAIL,
+    exit_by_verdict,
+    print_json,
+    say,
+    show_calibration,
+    show_event,
+    show_reservations,
+)
 from vnalab.cli.options import METHOD_HELP, AsJson, CalibrationPath, DummyChoice, Force, MixedMode, OutFolder
-from vnalab.errors import InputError
 
 
 def solve(
@@ -26,12 +32,10 @@ def solve(
     """Solve a calibration from recorded raw data."""
     from vnalab.jobs.stored import save_guarded
 
-    if out.exists() and out.suffix.lower() != ".vcal":
-        raise InputError(f"{out} exists and is no .vcal file, so it is left alone. Choose another --out.")
     calibration = vnalab.read_job(job, method=method, kit=kit, band=band).solve()
     path = save_guarded(calibration, out)
     if as_json:
-        print(json.dumps(calibration.report() | {"file": str(path)}, indent=1))
+        print_json(calibration.report() | {"file": str(path)}, indent=1)
     else:
         show_calibration(calibration)
         say(f"Wrote {path}" + ("" if path == out else f"; {out} still holds the last good calibration."))
@@ -40,7 +44,7 @@ def solve(
 
 def apply(
     cal: CalibrationPath,
-    raw: Annotated[list[Path], Argument(metavar="RAW...", help="Touchstone files of raw ratios b/a.")],
+    raw: Annotated[list[Path], Argument(metavar="RAW...", help="Files of raw ratios b/a.")],
     out: OutFolder,
     a_waves: Annotated[
         list[Path] | None,
@@ -56,7 +60,7 @@ def apply(
     mixed_mode: MixedMode = False,
     force: Force = False,
 ) -> None:
-    """Correct raw Touchstone files."""
+    """Correct raw files."""
     from vnalab.rf.grid import describe_grid
 
     written = vnalab.apply_to_files(
@@ -90,11 +94,38 @@ def export(
     mixed_mode: MixedMode = False,
     bounds: Annotated[bool, Option("--bounds", help="Give every die of a map its 95 % bounds.")] = False,
     force: Force = False,
+    format: Annotated[str, Option(help="Of a map: all, or parquet for the Parquet tables alone.")] = "all",
 ) -> None:
     """Write a run or a calibration as Touchstone, CSV and Parquet files."""
-    say(
-        f"Wrote {vnalab.export(source, out, calibration=cal, mixed_mode=mixed_mode, bounds=bounds, force=force)}"
+    damaged: list[vnalab.Event] = []
+    written = vnalab.export(
+        source,
+        out,
+        calibration=cal,
+        mixed_mode=mixed_mode,
+        bounds=bounds,
+        force=force,
+        format=format,
+        on_event=damaged.append,
     )
+    for event in damaged:
+        say(event.message, "red", error=True)
+    say(f"Wrote {written}" + (f", without {len(damaged)} damaged sweep(s)" if damaged else ""))
+    if damaged:
+        raise Exit(VERDICT_FAIL)
+
+
+def convert(
+    source: Annotated[
+        Path, Argument(metavar="IN", help="Touchstone, CITIfile, MDIF, MDM, or an analyzer's CSV.")
+    ],
+    out: Annotated[
+        Path, Argument(metavar="OUT", help="Its ending chooses the format: .sNp, .ts, .cti, .mdf, .mdm.")
+    ],
+) -> None:
+    """Write a network file in another format."""
+    first, *others = vnalab.convert(source, out, on_event=show_event)
+    say(f"Wrote {first}" + (f" and {len(others)} more, one for each sweep" if others else ""))
 
 
 def import_kit(
@@ -110,4 +141,4 @@ def import_kit(
     say(f"Wrote {out}")
 
 
-COMMANDS = (solve, apply, export, import_kit)
+COMMANDS = (solve, apply, export, convert, import_kit)

@@ -1,20 +1,19 @@
 """Commands that say how good a calibration is."""
 
-import json
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Exit, Option
 
 import vnalab
-from vnalab.cli.display import VERDICT_FAIL, finite_or_none, say, show_by_band, show_reservations
+from vnalab.cli.display import VERDICT_FAIL, finite_or_none, print_json, say, show_by_band, show_reservations
 from vnalab.cli.options import AsJson, CalibrationPath, Device, DummyChoice, KitOfDevice, with_transcript
 from vnalab.errors import InputError
 
 if TYPE_CHECKING:
     from vnalab.checks.verification import Verification
 
-_DEVICE_HELP = "The device's raw Touchstone file, or one that vnalab has corrected."
+_DEVICE_HELP = "The device's raw file, or one that vnalab has corrected."
 
 AWaves = Annotated[
     Path | None, Option("--a-waves", metavar="FILE", help="The a waves, if FILE holds b waves.")
@@ -32,20 +31,20 @@ def compare(
     as_json: AsJson = False,
 ) -> None:
     """Show the most that two calibrations can disagree about a passive device."""
-    from vnalab.quantities import show
-    from vnalab.spreadsheets import matrix_columns, write_csv
+    from vnalab.files.quantities import show
+    from vnalab.files.spreadsheets import matrix_columns, write_table
 
     calibrations = {"A": vnalab.load_calibration(first), "B": vnalab.load_calibration(second)}
     result = vnalab.compare(*calibrations.values(), dummy=dummy)
     largest, place = float(result.bound.max()), float(result.frequency[result.bound.argmax()])
     if out is not None:
-        write_csv(
+        write_table(
             out, {"frequency_hz": result.frequency, "bound": result.bound} | matrix_columns(result.bounds)
         )
     if as_json:
         report = {"largest": finite_or_none(largest), "largest_at_hz": place, "sampled": result.sampled}
         traces = {"frequency_hz": result.frequency.tolist(), "bound": list(map(finite_or_none, result.bound))}
-        print(json.dumps(report | traces))
+        print_json(report | traces)
         return
     for label, calibration in calibrations.items():
         say(f"{label}: {calibration.method}, verdict {calibration.verdict}", "bold")
@@ -60,7 +59,7 @@ def compare(
 def verify(
     cal: CalibrationPath,
     measured: Annotated[Path | None, Argument(metavar="[FILE]", help=_DEVICE_HELP)] = None,
-    reference: Annotated[Path | None, Option(help="The device's reference data, as Touchstone.")] = None,
+    reference: Annotated[Path | None, Option(help="The device's reference data.")] = None,
     covariance: Annotated[
         Path | None,
         Option(help="The reference's covariances. By default REFERENCE_covariance.csv, if it exists."),
@@ -80,10 +79,13 @@ def verify(
 ) -> None:
     """Check a calibration on a known device, or its drift on one of its standards."""
     from vnalab.cli.terminal_operator import TerminalOperator
-    from vnalab.spreadsheets import write_csv
-    from vnalab.workflows.offline import at_port, corrected_file
+    from vnalab.files.authorship import TABLE, require_ours
+    from vnalab.files.spreadsheets import write_table
+    from vnalab.workflows.correcting import at_port, corrected_file
     from vnalab.workflows.verifying import verify_structure
 
+    if out is not None:
+        require_ours(out, TABLE)
     calibration = vnalab.load_calibration(cal)
     if (
         (measured is None) == (bench is None)
@@ -114,10 +116,10 @@ def verify(
         {} if found.normalised is None else {"normalised_error": found.normalised}
     )
     if out is not None:
-        write_csv(out, {"frequency_hz": found.frequency} | columns)
+        write_table(out, {"frequency_hz": found.frequency} | columns)
     if as_json:
         largest = {f"largest_{name}": finite_or_none(values.max()) for name, values in columns.items()}
-        print(json.dumps({"passed": found.passed, "against": found.against, "limit_db": limit} | largest))
+        print_json({"passed": found.passed, "against": found.against, "limit_db": limit} | largest)
     else:
         _show_verification(found)
     if not found.passed:
@@ -153,24 +155,20 @@ def uncertainty(
     as_json: AsJson = False,
 ) -> None:
     """Put 95 % bounds on a device, with a budget by source."""
-    from vnalab.rf.touchstone import read_touchstone
-    from vnalab.spreadsheets import matrix_columns, write_csv
-    from vnalab.workflows.offline import corrected_file
+    from vnalab.files.spreadsheets import matrix_columns, write_table
+    from vnalab.formats import read_network
+    from vnalab.workflows.correcting import corrected_file
 
     calibration = vnalab.load_calibration(cal)
     device = corrected_file(calibration, measured, a_waves, None, dummy)
-    files = [
-        file
-        for path in repeats or ()
-        for file in (sorted(path.glob("*.[sS]*[pP]")) if path.is_dir() else [path])
-    ]
+    files = [file for path in repeats or () for file in _network_files(path)]
     found = vnalab.uncertainty(
         calibration,
         device,
         runs=runs,
         seed=seed,
         kit=kit,
-        repeats=list(map(read_touchstone, files)),
+        repeats=list(map(read_network, files)),
         dummy=dummy,
     )
     budget = {source: part.max(axis=(1, 2)) for source, part in found.budget.items()}
@@ -181,17 +179,15 @@ def uncertainty(
             for suffix, part in parts.items()
             for name, values in matrix_columns(part, f"_{suffix}").items()
         }
-        write_csv(out, {"frequency_hz": found.frequency} | columns)
+        write_table(out, {"frequency_hz": found.frequency} | columns)
     if as_json:
         largest = {name: finite_or_none(values.max()) for name, values in matrix_columns(found.u95).items()}
-        print(
-            json.dumps(
-                {
-                    "runs": runs,
-                    "u95": largest,
-                    "budget": {name: finite_or_none(part.max()) for name, part in budget.items()},
-                }
-            )
+        print_json(
+            {
+                "runs": runs,
+                "u95": largest,
+                "budget": {name: finite_or_none(part.max()) for name, part in budget.items()},
+            }
         )
         return
     show_reservations(calibration)
@@ -204,6 +200,17 @@ def uncertainty(
     show_by_band(found.frequency, budget | {"all": found.linear.max(axis=(1, 2))})
 
 
+def _network_files(path: Path) -> list[Path]:
+    from vnalab.formats.recognition import format_of_name
+
+    if not path.is_dir():
+        return [path]
+    found = {file: format_of_name(file.name) for file in sorted(path.iterdir())}
+    # Beside other formats, a CSV file is more likely somebody's table than a sweep.
+    sweeps = [file for file, kind in found.items() if kind not in (None, "CSV")]
+    return sweeps or [file for file, kind in found.items() if kind]
+
+
 def report(
     source: Annotated[Path, Argument(metavar="RUN", help="A run's folder, or a .vcal file.")],
     out: Annotated[Path, Option(metavar="FILE.html", help="The page to write.")],
@@ -212,12 +219,13 @@ def report(
     ] = None,
 ) -> None:
     """Write one self-contained HTML file on a calibration or a map."""
-    from vnalab.rf.touchstone import read_touchstone
-    from vnalab.workflows.offline import is_corrected
+    from vnalab.calibration.calibration import CORRECTED_MARK
+    from vnalab.formats import read_network
 
-    if device is not None and not is_corrected(device):
+    corrected = None if device is None else read_network(device)
+    if corrected is not None and CORRECTED_MARK not in corrected.comments:
         raise InputError(f"{device} has not been corrected by vnalab. Correct it with vnalab apply first.")
-    say(f"Wrote {vnalab.report(source, out, device=None if device is None else read_touchstone(device))}")
+    say(f"Wrote {vnalab.report(source, out, device=corrected)}")
 
 
 COMMANDS = (compare, with_transcript(verify), uncertainty, report)

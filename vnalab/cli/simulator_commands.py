@@ -65,7 +65,7 @@ def sim(
 ) -> None:
     """Serve a simulated bench on 127.0.0.1 until terminated, and write its kit, wafer and bench files."""
     from vnalab.bench.interrupts import termination_as_interrupt
-    from vnalab.quantities import DBM, FARAD, SECOND, parse_option
+    from vnalab.files.quantities import DBM, FARAD, SECOND, parse_option
     from vnalab.simulators.bench import SimulatedBench
 
     with (

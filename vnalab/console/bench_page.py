@@ -9,9 +9,8 @@ import skrf
 from vnalab.bench.instruments import Check
 from vnalab.bench.settings import Bench
 from vnalab.console.desk import Desk
-from vnalab.editing import with_table_updated
 from vnalab.errors import InputError
-from vnalab.files import write_atomically
+from vnalab.files.editing import Edits
 from vnalab.reports.blocks import sweep_charts
 from vnalab.sequencer.events import Event
 from vnalab.wafers.plan import read_wafer
@@ -47,9 +46,9 @@ class BenchPage:
     def set_sweep(self, sweep: dict[str, Any]) -> str:
         """An empty field takes its key out of the file, and a semicolon parts the values of the ports."""
         path = self._desk.files.bench
-        text = with_table_updated(path, ("sweep",), {key: _as_in_file(value) for key, value in sweep.items()})
-        Bench.parse(text.encode(), str(path))
-        write_atomically(path, text)
+        edits, values = Edits(), {key: _as_in_file(value) for key, value in sweep.items()}
+        Bench.parse(edits.update(path, ("sweep",), values), str(path))
+        edits.save()
         self._desk.read_files()
         return f"The sweep is saved in {self._desk.files.bench}."
 

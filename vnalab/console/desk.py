@@ -12,7 +12,7 @@ from vnalab.calibration.calibration import Calibration
 from vnalab.console import views
 from vnalab.console.session import Session
 from vnalab.errors import InputError
-from vnalab.files import unused_path
+from vnalab.files.names import unused_path
 from vnalab.kits.kit import read_kit
 from vnalab.sequencer.operator import Answer, Prompt
 

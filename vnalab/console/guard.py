@@ -6,6 +6,8 @@ from collections.abc import Awaitable, Callable
 from fastapi import Request, Response
 from fastapi.responses import PlainTextResponse
 
+MAX_BODY_BYTES = 1 << 20
+
 _HEADERS = {
     "Content-Security-Policy": (
         "default-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self' data:; frame-ancestors 'none'"
@@ -31,6 +33,10 @@ class Guard:
             return PlainTextResponse(
                 "Open the console by the whole address that vnalab console printed.", 403
             )
+        # A body is read whole, so it has to state its size beforehand.
+        size = request.headers.get("content-length", "0")
+        if "transfer-encoding" in request.headers or not size.isdigit() or int(size[:20]) > MAX_BODY_BYTES:
+            return PlainTextResponse("That is more than the console's page ever sends. Reload the page.", 413)
         response = await handle(request)
         response.headers.update(_HEADERS)
         if by_link:

@@ -92,7 +92,7 @@ class MapPage:
                 found += blocks.sweep_charts(
                     str(run.layout.target(result.target)).capitalize(), device.f, device.s
                 )
-        return found
+        return [*(blocks.status("fail", words) for words in evaluator.damaged.values()), *found]
 
     def _run(self) -> Path:
         return self._desk.run_named((self._session["map"] or {}).get("run") or "")

@@ -4,6 +4,7 @@ import json
 from collections.abc import Callable
 from functools import partial
 from importlib.resources import files
+from pathlib import Path
 from typing import Any
 
 from fastapi import FastAPI, Request, Response
@@ -19,8 +20,8 @@ from vnalab.console.guard import Guard
 from vnalab.console.map_page import MapPage
 from vnalab.console.session import OutOfTurn
 from vnalab.errors import InputError, VnalabError
+from vnalab.formats import as_bytes
 from vnalab.reports import page
-from vnalab.rf.touchstone import touchstone_text
 from vnalab.workflows.reporting import report_page
 
 _LONG_POLL = 20.0
@@ -112,7 +113,8 @@ def build_app(desk: Desk, port: int, token: str) -> FastAPI:
     def sweep_file() -> Response:
         if (latest := desk.latest_sweep) is None:
             raise InputError("Nothing has been swept yet. Start the live sweep first.")
-        return _download(touchstone_text(latest, (), "1.0"), f"sweep.s{latest.nports}p")
+        name = f"sweep.s{latest.nports}p"
+        return _download(as_bytes(Path(name), latest), name)
 
     @app.get("/download/report/{name}")
     def report(name: str) -> Response:

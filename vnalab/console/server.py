@@ -11,7 +11,7 @@ import uvicorn
 from vnalab.console.desk import Desk
 from vnalab.console.routes import build_app
 from vnalab.errors import InputError
-from vnalab.files import reason
+from vnalab.files.reading import reason
 from vnalab.simulators.bench import SimulatedBench
 from vnalab.simulators.physics import Mishap
 

@@ -7,10 +7,10 @@ from typing import Any
 from vnalab.bench.settings import Bench
 from vnalab.checks.expectations import kinds_at
 from vnalab.errors import InputError
+from vnalab.files.quantities import show
 from vnalab.jobs.recipe import Recipe
 from vnalab.kits.connections import Connections
 from vnalab.kits.kit import Kit
-from vnalab.quantities import show
 from vnalab.rf.grid import describe_grid
 from vnalab.runs.calibration_run import CalibrationRun
 from vnalab.runs.store import DATABASE, Store

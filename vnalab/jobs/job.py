@@ -15,7 +15,7 @@ from vnalab.calibration.source import Source
 from vnalab.checks.raw import require_different_data
 from vnalab.checks.verdict import judge
 from vnalab.errors import located
-from vnalab.files import Folder
+from vnalab.files.reading import Folder
 from vnalab.jobs.recipe import Recipe, choose_recipe
 from vnalab.kits.kit import Kit
 from vnalab.rf.arrays import Complex

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 from difflib import get_close_matches
 
 from vnalab.errors import InputError, MissingStandard, located
+from vnalab.files.quantities import show
 from vnalab.kits.kit import Kit, Settings, Standard
 from vnalab.kits.responses import Response
-from vnalab.quantities import show
 from vnalab.rf.arrays import Real
 from vnalab.rf.grid import PRINTED_ROUNDING, Band, points_in
 from vnalab.solvers.method import Method, Role

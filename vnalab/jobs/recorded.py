@@ -9,19 +9,20 @@ import numpy as np
 import skrf
 
 from vnalab.errors import InputError, located
-from vnalab.files import Folder
+from vnalab.files.reading import Folder
+from vnalab.files.tables import Table, validate
+from vnalab.formats import read_network
 from vnalab.jobs.job import Job
 from vnalab.jobs.recipe import Recipe, choose_recipe
 from vnalab.jobs.switch_terms import Column, as_switch_terms, from_columns
 from vnalab.kits.kit import Kit
 from vnalab.rf.arrays import Complex, Real, diagonal_matrix, per_port, two_port
 from vnalab.rf.grid import Band, describe_difference, same_grid
+from vnalab.rf.networks import check_sweep
 from vnalab.rf.paths import PathWaves, paths_of
-from vnalab.rf.touchstone import check_sweep, read_touchstone
 from vnalab.rf.waves import Waves
 from vnalab.solvers.method import Role
 from vnalab.solvers.methods import method_named
-from vnalab.tables import Table, validate
 
 
 def recorded_job(
@@ -182,7 +183,7 @@ class _Reader:
 
     def _read(self, source: Any) -> tuple[str, Complex]:
         if isinstance(source, str):
-            name, data = source, read_touchstone(self._folder.path(source), self._folder.read(source))
+            name, data = source, read_network(self._folder.path(source), self._folder.read(source))
         elif isinstance(source, skrf.Network):
             name, data = f"network {source.name or 'without a name'}", source
             check_sweep(data.f, data.s)

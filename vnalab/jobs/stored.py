@@ -11,7 +11,8 @@ from vnalab.calibration.calibration import Calibration
 from vnalab.calibration.findings import SEVERITIES, Finding, Judgement, Verdict, verdict_of, where
 from vnalab.checks.devices import error_of
 from vnalab.errors import InputError
-from vnalab.files import read_bytes
+from vnalab.files.authorship import CALIBRATION, require_ours
+from vnalab.files.reading import read_bytes
 from vnalab.jobs.job import judge_recipe, solve_again
 
 # Solvers of different releases agree far better than this, unless one of them chose a wrong root.
@@ -37,6 +38,7 @@ def save_guarded(calibration: Calibration, path: Path) -> Path:
     """A failed calibration goes beside a good one, not over it. Returns where it went."""
     if calibration.verdict == "fail" and _holds_good_calibration(path):
         path = path.with_suffix(".failed.vcal")
+    require_ours(path, CALIBRATION)
     calibration.save(path)
     return path
 

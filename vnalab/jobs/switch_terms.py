@@ -5,9 +5,9 @@ from typing import Literal
 import numpy as np
 
 from vnalab.errors import InputError
+from vnalab.files.spreadsheets import entry_name
 from vnalab.rf.arrays import Complex, two_port
 from vnalab.rf.columns import is_noise
-from vnalab.spreadsheets import entry_name
 
 Column = Literal["s11", "s21", "s12", "s22"]
 

@@ -8,13 +8,13 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from vnalab.errors import InputError, did_you_mean, located
-from vnalab.files import Folder, PathLike, read_bytes
+from vnalab.files.quantities import FARAD, Frequency, Length, Resistance, Unit, parse
+from vnalab.files.reading import Folder, PathLike, read_bytes
+from vnalab.files.tables import Raw, Table, parse_toml, validate
+from vnalab.files.toml_text import MAX_TOML_BYTES
 from vnalab.kits.responses import Response, parse_connections, parse_response
 from vnalab.kits.tolerances import CheckLimits, Variations
-from vnalab.quantities import FARAD, Frequency, Length, Resistance, Unit, parse
 from vnalab.rf.arrays import SPEED_OF_LIGHT
-from vnalab.tables import Raw, Table, parse_toml, validate
-from vnalab.toml_text import MAX_TOML_BYTES
 
 KIT_VERSION = 1
 MAX_STANDARDS = 1000

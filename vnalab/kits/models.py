@@ -7,8 +7,7 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
-from vnalab.kits.offsets import Loss, in_vendor_units, mismatched_line, offset_line, parse_loss
-from vnalab.quantities import (
+from vnalab.files.quantities import (
     FARAD,
     HENRY,
     Capacitance,
@@ -21,8 +20,9 @@ from vnalab.quantities import (
     parse,
     show,
 )
+from vnalab.files.tables import Table
+from vnalab.kits.offsets import Loss, in_vendor_units, mismatched_line, offset_line, parse_loss
 from vnalab.rf.arrays import SPEED_OF_LIGHT, Complex, Real
-from vnalab.tables import Table
 
 VALUE_UNITS = {"r": "ohm", "l": "H", "c": "F", "branch_r": "ohm", "branch_c": "F"}
 _VALUES_OF_TYPE = {

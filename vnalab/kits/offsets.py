@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from vnalab.quantities import DECIBEL, Unit, parse, split
+from vnalab.files.quantities import DECIBEL, Unit, parse, split
 from vnalab.rf.arrays import Complex, Real, two_port
 
 DB_PER_NEPER = 20 / np.log(10)

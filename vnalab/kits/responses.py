@@ -9,14 +9,15 @@ import skrf
 from scipy.interpolate import CubicSpline
 
 from vnalab.errors import InputError, located
-from vnalab.files import Folder
+from vnalab.files.reading import Folder
+from vnalab.files.tables import Table, validate
+from vnalab.formats import read_network
 from vnalab.kits.connections import Connections, Part
 from vnalab.kits.models import Model
 from vnalab.rf.arrays import Complex, Real, diagonal_matrix, per_port
 from vnalab.rf.grid import same_grid
-from vnalab.rf.touchstone import check_sweep, read_touchstone
+from vnalab.rf.networks import check_sweep
 from vnalab.rf.waves import MAX_PORTS
-from vnalab.tables import Table, validate
 
 
 @dataclass(frozen=True, eq=False)
@@ -191,7 +192,7 @@ def _parse_single(written: object, folder: Folder, at: str) -> Single:
         return validate(Model, written, at)
     name = validate(_FileTable, written, at).file
     with located(at):
-        data = read_touchstone(folder.path(name), folder.read(name))
+        data = read_network(folder.path(name), folder.read(name))
         if np.any(data.z0.real <= 0):
             raise InputError(f"{name} states a reference resistance of zero. Correct its option line.")
     return Tabulated(f"file {name}", data)

@@ -4,8 +4,8 @@ from typing import Annotated
 
 from pydantic import Field
 
-from vnalab.quantities import Capacitance, Inductance, Length, Resistance
-from vnalab.tables import Table
+from vnalab.files.quantities import Capacitance, Inductance, Length, Resistance
+from vnalab.files.tables import Table
 
 Positive = Annotated[float, Field(gt=0)]
 

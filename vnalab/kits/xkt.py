@@ -7,9 +7,9 @@ from xml.etree.ElementTree import Element
 import tomlkit
 
 from vnalab.errors import InputError, did_you_mean
+from vnalab.files.markup import parse_xml
+from vnalab.files.quantities import THOUSANDS_OR_DECIMAL
 from vnalab.kits.kit import KIT_VERSION
-from vnalab.markup import parse_xml
-from vnalab.quantities import THOUSANDS_OR_DECIMAL
 
 _TYPES = {
     "OpenStandard": "open",

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from vnalab.files.spreadsheets import entry_name
 from vnalab.rf.arrays import Complex, Real
-from vnalab.spreadsheets import entry_name
 
 Block = dict[str, Any]
 

@@ -8,6 +8,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from vnalab.reports.blocks import Block
+from vnalab.reports.thinning import thinned
 
 STATIC = files("vnalab.reports") / "static"
 
@@ -25,7 +26,7 @@ def page(title: str, content: Sequence[Block]) -> str:
     )
     # The three modules become one script, since a page on disk may not import others.
     own = "\n".join(line for line in own.splitlines() if not line.startswith("import "))
-    data = json.dumps(content, allow_nan=False).replace("<", "\\u003c")
+    data = json.dumps(thinned(content), allow_nan=False, separators=(",", ":")).replace("<", "\\u003c")
     summary = "".join(f"<p>{escape(block['text'])}</p>" for block in content if block["type"] == "status")
     return f"""<!doctype html>
 <html lang="en">

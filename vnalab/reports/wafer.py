@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from vnalab.quantities import show
+from vnalab.files.quantities import show
 from vnalab.reports import blocks
 from vnalab.reports.blocks import Block
 from vnalab.runs.map_results import Bins
@@ -77,6 +77,16 @@ def result_row(result: Result) -> list[Any]:
     ]
 
 
+def _damage_blocks(run: MapRun) -> list[Block]:
+    if not (damaged := run.damaged()):
+        return []
+    words = (
+        f"{len(damaged)} stored sweep(s) are damaged, first that of {run.describe(damaged[0])}. Their figures are "
+        f"shown as they were measured. Measure them again with: vnalab resume {run.folder}"
+    )
+    return [blocks.status("warn", words)]
+
+
 def map_blocks(run: MapRun) -> list[Block]:
     tables, layout, facts, results = run.wafer.tables, run.layout, run.facts, list(run.results())
     bins, shape, rows = Bins(layout, results), geometry(tables, layout), list(map(result_row, results))
@@ -90,6 +100,7 @@ def map_blocks(run: MapRun) -> list[Block]:
             "pass" if "finished" in facts else "warn",
             f"{'Finished' if 'finished' in facts else 'Not finished'}: {tally}, {tally.touchdowns} touchdowns.",
         ),
+        *_damage_blocks(run),
         *(
             [
                 blocks.status(

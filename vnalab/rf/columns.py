@@ -21,11 +21,13 @@ def is_filler(values: Complex) -> bool:
 def gaps_in(values: Complex) -> Mask:
     """Stretches of zeros in a signal, as an aborted sweep leaves. Rounding makes zeros only of what is tiny."""
     zero = np.abs(values) < NOTHING
+    if not zero.any():
+        return zero
     twice = zero[1:] & zero[:-1]
     beside = np.abs(values[1:] + values[:-1])[zero[1:] != zero[:-1]]
     if not twice.any() or not len(beside) or beside.min() < _ROUNDED_AWAY:
         return np.zeros(len(values), bool)
-    return np.append(twice, False) | np.append(False, twice)
+    return np.asarray(np.append(twice, False) | np.append(False, twice))
 
 
 def is_noise(values: Complex) -> bool:
@@ -33,7 +35,7 @@ def is_noise(values: Complex) -> bool:
     size = np.abs(values)
     if len(size) < _FEWEST_POINTS or not size.all():
         return False
-    return bool(np.median(np.abs(np.diff(np.log(size)))) > _NOISY_STEP)
+    return bool(np.mean(np.abs(np.diff(np.log(size))) > _NOISY_STEP) > 0.5)
 
 
 def is_surely_noise(values: Complex) -> bool:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from vnalab.errors import InputError
-from vnalab.quantities import parse_length, show
+from vnalab.files.quantities import parse_length, show
 from vnalab.rf.arrays import Complex, divide
 
 SAME_SPACING = 1e-6

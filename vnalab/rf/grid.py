@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import NDArray
 
-from vnalab.quantities import show
+from vnalab.files.quantities import show
 from vnalab.rf.arrays import Mask, Real
 
 Band = tuple[float, float]

@@ -8,10 +8,10 @@ import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
 from vnalab.errors import InputError
-from vnalab.quantities import DBM, DECIBEL, Frequency, Unit, parse, show
+from vnalab.files.quantities import DBM, DECIBEL, Frequency, Unit, parse, show
+from vnalab.files.tables import Table
 from vnalab.rf.arrays import Real
 from vnalab.rf.grid import Band, points_in
-from vnalab.tables import Table
 
 MAX_POINTS = 1_000_001
 POWER_TOLERANCE = 0.05

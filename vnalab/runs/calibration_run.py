@@ -50,7 +50,10 @@ class CalibrationRun(Store):
 
     def in_air(self) -> Waves | None:
         """The latest sweep with the probes lifted."""
-        stored = self.files("in air")
+        try:
+            stored = self.files("in air")
+        except InputError:
+            return None  # It only helps to name a fault, so a damaged one is done without.
         return self.unpack(stored["a"], stored["b"]) if stored else None
 
     def keep_in_air(self, waves: Waves, spacing: float | None) -> None:

@@ -5,28 +5,27 @@ from typing import Any
 
 import tomlkit
 
+from vnalab import formats
 from vnalab.calibration.source import Source
 from vnalab.errors import InputError
-from vnalab.files import read_bytes, unique_stem, write_atomically
+from vnalab.files.exports import Export
+from vnalab.files.names import unique_stem
 from vnalab.jobs.job import measured_switch_terms
 from vnalab.jobs.recipe import choose_recipe
 from vnalab.kits.kit import KIT_VERSION
+from vnalab.rf.networks import network
 from vnalab.rf.paths import PathWaves, paths_of
-from vnalab.rf.touchstone import network, write_touchstone
 from vnalab.rf.waves import Waves
 from vnalab.runs.calibration_run import CalibrationRun
 
-_MARK = "# Written by vnalab export.\n"
+MARK = "# Written by vnalab export.\n"
 
 
-def export_run(run: CalibrationRun, out: Path) -> Path:
+def export_run(run: CalibrationRun, export: Export) -> None:
     """The job is the whole kit, so that it can be solved by other methods too."""
     facts, waves, kit = run.facts, run.waves(), run.kit()
-    job_file = out / "job.toml"
     if not waves:
         raise InputError(f"{run.folder} has no touchdowns yet. Go on with: vnalab resume {run.folder}")
-    if job_file.exists() and not read_bytes(job_file).startswith(_MARK.encode()):
-        raise InputError(f"{job_file} is not an export, and would be overwritten. Choose another --out.")
     recipe = choose_recipe(kit, facts["method"])
     source = f"Measured on {facts['analyzer']}"
     copies: set[str] = set()
@@ -37,40 +36,38 @@ def export_run(run: CalibrationRun, out: Path) -> Path:
 
     tables, files = Source(kit.tables, kit.folder.contents, waves).self_contained(copy_name)
     for name, content in files.items():
-        write_atomically(out / name, content)
+        export.write(name, content)
     job: dict[str, Any] = {"version": KIT_VERSION} | tables | {"method": recipe.method.name}
     if (switch_terms := measured_switch_terms(recipe, waves)) is not None:
         job["switch_terms"] = f"raw/switch_terms.s{switch_terms.shape[-1]}p"
         frequency = next(iter(waves.values())).frequency
         comments = ["Switch terms: entry (i, j) is a_i/b_i while port j drives", source]
-        write_touchstone(out / job["switch_terms"], network(frequency, switch_terms), comments)
+        content = formats.as_bytes(Path(job["switch_terms"]), network(frequency, switch_terms), comments)
+        export.write(job["switch_terms"], content)
     stems: set[str] = set()
     for name, table in job["standards"].items():
         if name in waves:
-            table["measured"] = write_waves(out, unique_stem(name, stems), waves[name], source)
-    write_atomically(job_file, _MARK + tomlkit.dumps(job))
-    return job_file
+            raw, table["measured"] = wave_files(unique_stem(name, stems), waves[name], source)
+            for file, content in raw.items():
+                export.write(file, content)
+    export.write("job.toml", MARK + tomlkit.dumps(job))
 
 
-def write_waves(folder: Path, stem: str, waves: Waves, source: str) -> dict[str, Any]:
-    """Write `raw/<stem>_a` and `_b`, and return them as a job's `measured` table."""
+def wave_files(stem: str, waves: Waves, source: str) -> tuple[dict[str, bytes], dict[str, Any]]:
+    """The contents of `raw/<stem>_a` and `_b` by name, and those as a job's `measured` table."""
+    contents: dict[str, bytes] = {}
     if isinstance(waves, PathWaves):
-        paths = [
-            {"ports": [i + 1, j + 1], "route": list(route)}
-            | write_waves(
-                folder,
-                f"{stem}_path{i + 1}-{j + 1}",
-                Waves(waves.frequency, waves.a[:, n], waves.b[:, n]),
-                source,
-            )
-            for n, ((i, j), route) in enumerate(zip(paths_of(waves.ports), waves.routes, strict=True))
-        ]
-        return {"paths": paths}
-    files = {wave: f"raw/{stem}_{wave}.s{waves.ports}p" for wave in "ab"}
+        paths = []
+        for n, ((i, j), route) in enumerate(zip(paths_of(waves.ports), waves.routes, strict=True)):
+            of_path = Waves(waves.frequency, waves.a[:, n], waves.b[:, n])
+            more, table = wave_files(f"{stem}_path{i + 1}-{j + 1}", of_path, source)
+            contents |= more
+            paths.append({"ports": [i + 1, j + 1], "route": list(route)} | table)
+        return contents, {"paths": paths}
+    names = {wave: f"raw/{stem}_{wave}.s{waves.ports}p" for wave in "ab"}
     for wave, values in (("a", waves.a), ("b", waves.b)):
-        comments = [
-            f"Raw {wave} waves, not S-parameters: entry (i, j) is at port i while port j drives",
-            source,
-        ]
-        write_touchstone(folder / files[wave], network(waves.frequency, values), comments)
-    return files
+        meaning = f"Raw {wave} waves, not S-parameters: entry (i, j) is at port i while port j drives"
+        contents[names[wave]] = formats.as_bytes(
+            Path(names[wave]), network(waves.frequency, values), [meaning, source]
+        )
+    return contents, names

@@ -1,91 +1,126 @@
 """A map run as Touchstone files, dies.csv, Parquet and a SINF bin map."""
 
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
-from pathlib import Path
+from dataclasses import dataclass
+from pathlib import Path, PurePosixPath
 from typing import Any
 
 import numpy as np
 import skrf
 
+from vnalab import formats
 from vnalab.calibration.calibration import Calibration
 from vnalab.errors import InputError
-from vnalab.files import reason, require_writable, unique_stem, write_atomically
+from vnalab.files.exports import Export, exporting
+from vnalab.files.names import unique_stem
+from vnalab.files.parquet import parquet_table
+from vnalab.files.reading import Folder
+from vnalab.files.saving import failing_clearly, write_atomically
+from vnalab.files.spreadsheets import csv_text, entry_name
+from vnalab.formats.mixed_mode import mixed_mode_bytes, mixed_mode_path
 from vnalab.rf.arrays import Real
-from vnalab.rf.mixed_mode import write_mixed_mode
-from vnalab.rf.touchstone import write_touchstone
+from vnalab.runs import unlisted
 from vnalab.runs.map_results import Bins, Evaluator
 from vnalab.runs.map_run import MapRun, Result
-from vnalab.spreadsheets import matrix_columns, write_csv
 from vnalab.wafers.die_maps import SINF_NOTCH
 from vnalab.wafers.figures import PASS_BIN
 from vnalab.wafers.layout import Layout, Target
 from vnalab.wafers.plan import FIXED_COLUMNS
 
-_ROWS_PER_GROUP = 50_000
+
+@dataclass(frozen=True)
+class MapOptions:
+    """With `instead`, the raw waves are corrected by that calibration."""
+
+    instead: Calibration | None
+    mixed_mode: bool
+    with_bounds: bool
+    only_parquet: bool
 
 
-def export_map(
-    run: MapRun, out: Path, instead: Calibration | None, mixed_mode: bool, with_bounds: bool
-) -> Path:
+def export_map(run: MapRun, out: Path, options: MapOptions) -> tuple[Path, list[str]]:
+    """Returns the table of dies, and a message for each sweep that is damaged."""
     if not run.has_touchdowns:
         raise InputError(f"{run.folder} has no touchdowns yet. Go on with: vnalab resume {run.folder}")
-    require_writable(out / "dies.csv")
-    layout, evaluator, taken = run.layout, Evaluator(run, instead), set[str]()
-    stems = {name: unique_stem(name, taken) for name in layout.subsites}
+    table = "dies.parquet" if options.only_parquet else "dies.csv"
+    indexes = list(dict.fromkeys(["dies.parquet", table]))
+    die_list = run.wafer.tables.map
+    inputs = [] if die_list is None else [Folder(run.state.wafer_file.parent).path(die_list)]
+    with exporting(out, "map", indexes, unlisted.wafer_map, inputs) as export:
+        evaluator = Evaluator(run, options.instead)
+        rows, bins = _export_devices(run, evaluator, export, options)
+        figures = run.wafer.tables.figures
+        names = dict.fromkeys([*FIXED_COLUMNS, *figures, *(name for row in rows for name in row)])
+        columns = {name: _of_one_type([row.get(name) for row in rows]) for name in names}
+        with parquet_table(export, "dies.parquet") as add_rows:
+            add_rows(columns)
+        if not options.only_parquet:
+            text = csv_text(columns)
+            export.write("dies.csv", text)
+            # Without this mark, a spreadsheet on Windows garbles µ and °. With it, scripts misread the first name.
+            export.write("dies-excel.csv", "\ufeff" + text)
+            export.write("bins.sinf", _sinf(run.layout, bins, run.wafer.tables.name))
+        messages = [words + _keep_earlier(out, run, target) for target, words in evaluator.damaged.items()]
+    return out / table, messages
+
+
+def _keep_earlier(out: Path, run: MapRun, number: int) -> str:
+    """The export that is replaced may hold the last good copy of a damaged sweep. Returns where that is now."""
+    name = _device_name(run.layout.target(number), _stems(run.layout), run.bench().ports)
+    earlier = out / (name if (out / "devices").is_dir() else "sparameters.parquet")
+    if not earlier.is_file():
+        return ""
+    if not (kept := out / "before-damage" / earlier.name).exists():
+        with failing_clearly(kept):
+            write_atomically(kept, earlier.read_bytes())
+    return f" (the earlier export's file is kept as {kept})"
+
+
+def _stems(layout: Layout) -> dict[str, str]:
+    taken: set[str] = set()
+    return {name: unique_stem(name, taken) for name in layout.subsites}
+
+
+def _device_name(target: Target, stems: dict[str, str], ports: int) -> str:
+    return f"devices/c{target.col}_r{target.row}_{stems[target.subsite]}.s{ports}p"
+
+
+def _export_devices(
+    run: MapRun, evaluator: Evaluator, export: Export, options: MapOptions
+) -> tuple[list[dict[str, Any]], Bins]:
+    layout, stems = run.layout, _stems(run.layout)
     bins, rows = Bins(layout, ()), []
-    _remove_earlier_devices(out, layout, stems, run.bench().ports)
-    with _parquet(out / "sparameters.parquet") as add_sweep:
+    with parquet_table(export, "sparameters.parquet") as add_sweep:
         for die in evaluator.by_die():
             for result, _ in die:
                 bins.add(result)
             for result, device in die:
-                target, file = layout.target(result.target), None
-                row = _row(target, result, bins.of_die(result.target // len(stems)), instead is not None)
-                if device is not None:
-                    file = f"{_stem(target, stems)}.s{device.nports}p"
-                    remarks = [
-                        str(target).capitalize(),
-                        *(["The calibration had drifted past its limit"] * result.drifted),
-                    ]
-                    write_touchstone(out / file, device, remarks)
-                    if mixed_mode:
-                        write_mixed_mode(out / file, device, remarks)
-                    widths = evaluator.bounds(result) if with_bounds else None
-                    row |= {} if widths is None else {"largest_u95": float(widths.max())}
-                    add_sweep(_sweep_columns(target, device, widths))
-                rows.append(row | {"file": file})
-    names = dict.fromkeys(
-        [*FIXED_COLUMNS, *run.wafer.tables.figures, *(name for row in rows for name in row)]
-    )
-    columns = {name: _of_one_type([row.get(name) for row in rows]) for name in names}
-    write_csv(out / "dies.csv", columns)
-    with _parquet(out / "dies.parquet") as add_rows:
-        add_rows(columns)
-    write_atomically(out / "bins.sinf", _sinf(layout, bins, run.wafer.tables.name))
-    return out / "dies.csv"
+                target = layout.target(result.target)
+                row = _row(run, result, bins.of_die(result.target // len(stems)), options.instead is not None)
+                rows.append(row)
+                if device is None:
+                    continue
+                widths = evaluator.bounds(result) if options.with_bounds else None
+                if widths is not None:
+                    row["largest_u95"] = float(widths.max())
+                add_sweep(_sweep_columns(target, device, widths))
+                if not options.only_parquet:
+                    row["file"] = _device_name(target, stems, device.nports)
+                    remarks = [str(target).capitalize()]
+                    remarks += ["The calibration had drifted past its limit"] if result.drifted else []
+                    _write_device(export, PurePosixPath(row["file"]), device, remarks, options.mixed_mode)
+    return rows, bins
 
 
-def _stem(target: Target, stems: dict[str, str]) -> str:
-    return f"devices/c{target.col}_r{target.row}_{stems[target.subsite]}"
+def _write_device(
+    export: Export, name: PurePosixPath, device: skrf.Network, remarks: list[str], mixed_mode: bool
+) -> None:
+    export.write(str(name), formats.as_bytes(Path(name), device, remarks))
+    if mixed_mode:
+        export.write(mixed_mode_path(Path(name)).as_posix(), mixed_mode_bytes(device, remarks))
 
 
-def _remove_earlier_devices(out: Path, layout: Layout, stems: dict[str, str], ports: int) -> None:
-    """An earlier export's file would pass for the result of a die that has none now."""
-    if not (out / "devices").is_dir():
-        return
-    for number in range(len(layout)):
-        for ending in (f".s{ports}p", "_mixed.ts"):
-            path = out / (_stem(layout.target(number), stems) + ending)
-            try:
-                path.unlink(missing_ok=True)
-            except OSError as error:
-                raise InputError(
-                    f"{path} cannot be replaced ({reason(error)}). Choose another --out."
-                ) from None
-
-
-def _row(target: Target, result: Result, die_bin: int, corrected_again: bool) -> dict[str, Any]:
+def _row(run: MapRun, result: Result, die_bin: int, corrected_again: bool) -> dict[str, Any]:
+    target = run.layout.target(result.target)
     fixed = {
         "col": target.col,
         "row": target.row,
@@ -93,14 +128,20 @@ def _row(target: Target, result: Result, die_bin: int, corrected_again: bool) ->
         "x_mm": round(target.point.real * 1e3, 6),
         "y_mm": round(target.point.imag * 1e3, 6),
         "status": result.status,
-        "bin": result.bin,
+        "bin": result.bin or None,
         "die_bin": die_bin or None,
         "attempts": result.attempts,
         "calibration": 0 if corrected_again else result.calibration,
         "drifted": result.drifted,
         "time": result.time,
     }
-    return {f"hook_{name}": value for name, value in result.from_hook.items()} | result.figures | fixed
+    from_hook = {}
+    for name, value in result.from_hook.items():
+        column = f"hook_{name}"
+        while column in run.wafer.tables.figures or column in from_hook:
+            column += "_"
+        from_hook[column] = value
+    return from_hook | result.figures | fixed
 
 
 def _of_one_type(values: list[Any]) -> list[Any]:
@@ -110,52 +151,19 @@ def _of_one_type(values: list[Any]) -> list[Any]:
 
 
 def _sweep_columns(target: Target, device: skrf.Network, widths: Real | None) -> dict[str, Any]:
-    count = len(device.f)
-    place = {
-        "col": np.full(count, target.col, np.int32),
-        "row": np.full(count, target.row, np.int32),
-        "subsite": [target.subsite] * count,
+    columns = {
+        "col": np.full(len(device.f), target.col, np.int32),
+        "row": np.full(len(device.f), target.row, np.int32),
+        "subsite": target.subsite,
+        "frequency_hz": device.f,
     }
-    values = matrix_columns(device.s.real, "_re") | matrix_columns(device.s.imag, "_im")
-    values |= {} if widths is None else matrix_columns(widths, "_u95")
-    return (
-        place
-        | {"frequency_hz": device.f}
-        | dict(sorted(values.items(), key=lambda item: item[0].rpartition("_")[0]))
-    )
-
-
-@contextmanager
-def _parquet(path: Path) -> Iterator[Callable[[Mapping[str, Any]], None]]:
-    """Rows go out in groups, so memory does not grow with the wafer."""
-    import pyarrow as pa
-    import pyarrow.parquet as pq
-
-    waiting: list[Any] = []
-    writers: list[Any] = []
-
-    def flush() -> None:
-        if waiting:
-            writers[:] = writers or [pq.ParquetWriter(path, waiting[0].schema)]
-            writers[0].write_table(pa.concat_tables(waiting))
-            waiting.clear()
-
-    def add(columns: Mapping[str, Any]) -> None:
-        waiting.append(pa.table(columns))
-        if len(waiting) * len(waiting[0]) >= _ROWS_PER_GROUP:
-            flush()
-
-    try:
-        try:
-            yield add
-            flush()
-        finally:
-            for writer in writers:
-                writer.close()
-    except OSError as error:
-        raise InputError(
-            f"{path} cannot be written ({reason(error)}). Check its access and the free space."
-        ) from None
+    s = device.s
+    for i, j in np.ndindex(s.shape[1:]):
+        entry = entry_name(i, j, device.nports)
+        columns |= {f"{entry}_re": s[:, i, j].real, f"{entry}_im": s[:, i, j].imag}
+        if widths is not None:
+            columns[f"{entry}_u95"] = widths[:, i, j]
+    return columns
 
 
 def _sinf(layout: Layout, bins: Bins, name: str) -> str:

@@ -15,6 +15,7 @@ from vnalab.rf.arrays import Real
 from vnalab.rf.crosstalk import choose_dummy
 from vnalab.rf.waves import Waves
 from vnalab.runs.map_run import MapRun, Result
+from vnalab.runs.store import DamagedSweep
 from vnalab.wafers.evaluation import corrected, crosstalk_choice, deembedded, figures_of
 from vnalab.wafers.figures import NO_CONTACT_BIN, PASS_BIN, bin_of
 from vnalab.wafers.layout import Layout
@@ -67,6 +68,8 @@ class Evaluator:
 
     def __init__(self, run: MapRun, instead: Calibration | None = None) -> None:
         self._run, self._tables, self._instead = run, run.wafer.tables, instead
+        # What is to be said of each damaged sweep that was met, by its target.
+        self.damaged: dict[int, str] = {}
         self._stored_calibration = lru_cache(2)(run.calibration)
         self._linear_bounds = lru_cache(2)(self._prepare_bounds)
 
@@ -75,6 +78,12 @@ class Evaluator:
 
     def evaluate(self, result: Result, waves: Waves | None = None) -> tuple[Result, skrf.Network | None]:
         """The result with its figures and bin, and the device. Dummies are read from the run."""
+        try:
+            return self._evaluated(result, waves)
+        except DamagedSweep:
+            return replace(result, status="damaged", bin=0, figures={}), None
+
+    def _evaluated(self, result: Result, waves: Waves | None) -> tuple[Result, skrf.Network | None]:
         if result.status == "no contact":
             return replace(result, bin=NO_CONTACT_BIN), None
         subsite, first = (
@@ -116,6 +125,9 @@ class Evaluator:
         )
 
     def _corrected(self, result: Result, waves: Waves | None = None) -> skrf.Network:
-        return corrected(
-            self._tables, self.calibration_of(result), waves or self._run.waves_of(str(result.target))
-        )
+        try:
+            waves = waves or self._run.waves_of(str(result.target))
+        except DamagedSweep as error:
+            self.damaged[result.target] = str(error)
+            raise
+        return corrected(self._tables, self.calibration_of(result), waves)

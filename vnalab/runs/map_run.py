@@ -13,12 +13,13 @@ import numpy as np
 from vnalab.bench.settings import Bench, Frame
 from vnalab.calibration import vcal
 from vnalab.calibration.calibration import Calibration
-from vnalab.files import Folder, PathLike
+from vnalab.errors import InputError
+from vnalab.files.reading import Folder, PathLike
 from vnalab.jobs.stored import calibration_from
 from vnalab.kits.kit import Kit
 from vnalab.rf.arrays import Complex
 from vnalab.rf.waves import Waves
-from vnalab.runs.store import Store, now, put_facts, put_files
+from vnalab.runs.store import Store, is_whole, now, put_facts, put_files
 from vnalab.wafers.layout import Layout
 from vnalab.wafers.plan import Subsite, WaferFile
 
@@ -30,7 +31,7 @@ class Result:
     """`target` is its number in the route, and `calibration` that of the one that corrected it, from 1."""
 
     target: int
-    status: Literal["measured", "no contact", "no dummy"]
+    status: Literal["measured", "no contact", "no dummy", "damaged"]
     bin: int
     attempts: int
     calibration: int
@@ -123,11 +124,19 @@ class MapRun(Store):
             subsites,
         )
 
+    def describe(self, name: str) -> str:
+        return str(self.layout.target(int(name)))
+
     def calibration(self, number: int) -> Calibration:
         with self.transaction() as database:
             (content,) = database.execute(
                 "SELECT content FROM files WHERE kind = 'calibration' AND name = ?", (str(number),)
             ).fetchone()
+            if not is_whole(database, f"calibration/{number}", content):
+                raise InputError(
+                    f"{self.folder}: its copy of calibration {number} is damaged. Its raw waves can still be "
+                    f"corrected with: vnalab export {self.folder} --cal CALIBRATION --out FOLDER"
+                )
         return calibration_from(content, f"{self.folder} (its calibration {number})")
 
     def add_calibration(self, calibration: Calibration) -> int:

@@ -5,11 +5,12 @@ The journal is the default rollback one, because runs often live on network shar
 
 import json
 import sqlite3
+import zlib
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import AbstractContextManager, closing, contextmanager
+from contextlib import AbstractContextManager, closing, contextmanager, suppress
 from dataclasses import replace
 from datetime import UTC, datetime
-from functools import cached_property
+from functools import cached_property, reduce
 from pathlib import Path
 from typing import Any, ClassVar, Self, TypeVar
 
@@ -18,9 +19,9 @@ import numpy as np
 from vnalab.bench.instruments import Stimulus, describe_path_change, same_instrument
 from vnalab.bench.settings import Bench
 from vnalab.errors import InputError
-from vnalab.files import Folder, PathLike, reason
+from vnalab.files.locks import exclusively
+from vnalab.files.reading import Folder, PathLike, reason
 from vnalab.kits.kit import Kit
-from vnalab.locks import exclusively
 from vnalab.rf.arrays import Real
 from vnalab.rf.grid import describe_difference, same_grid
 from vnalab.rf.paths import PathWaves
@@ -28,7 +29,7 @@ from vnalab.rf.sweep import Sweep
 from vnalab.rf.waves import Waves
 from vnalab.version import VERSION
 
-RUN_VERSION = 1
+RUN_VERSION = 2
 DATABASE = "run.sqlite"
 
 Files = list[tuple[str, str, bytes]]
@@ -36,6 +37,8 @@ Entry = TypeVar("Entry")
 
 _RESTORE = "Restore it from a copy, or start a new run."
 _APPLICATION_ID = int.from_bytes(b"VNAL")
+# Version 1 has no checksums. Sweeps that are added to such a run get theirs, and it stays version 1.
+_CHECKSUMS = "CREATE TABLE IF NOT EXISTS checksums (what TEXT PRIMARY KEY, crc INTEGER NOT NULL)"
 _SCHEMA = (
     "CREATE TABLE facts (key TEXT PRIMARY KEY, json TEXT NOT NULL)",
     "CREATE TABLE files (kind TEXT, name TEXT, content BLOB NOT NULL, PRIMARY KEY (kind, name))",
@@ -45,9 +48,14 @@ _SCHEMA = (
         details TEXT NOT NULL)""",
     "CREATE UNIQUE INDEX current ON touchdowns (name) WHERE NOT discarded",
     "CREATE TABLE waves (touchdown INTEGER PRIMARY KEY, a BLOB NOT NULL, b BLOB NOT NULL)",
+    _CHECKSUMS,
     f"PRAGMA application_id = {_APPLICATION_ID}",
     f"PRAGMA user_version = {RUN_VERSION}",
 )
+
+
+class DamagedSweep(InputError):
+    """One touchdown's waves are not as they were stored. The rest of the run may be whole."""
 
 
 def now() -> str:
@@ -71,7 +79,7 @@ def kind_of(path: PathLike) -> str:
 
 
 class _Stored(dict[str, Entry]):
-    """SQLite has no checksums, so a changed byte may show only as an entry that has gone."""
+    """A changed byte may show only as an entry that has gone."""
 
     def __init__(self, path: Path, entries: Iterable[tuple[str, Entry]]) -> None:
         super().__init__(entries)
@@ -140,12 +148,19 @@ class Store:
     @property
     def facts(self) -> dict[str, Any]:
         with self.transaction() as database:
-            rows = database.execute("SELECT key, json FROM facts")
+            rows = database.execute("SELECT key, json FROM facts").fetchall()
+            if _version(database) > 1:
+                stored = dict(database.execute("SELECT what, crc FROM checksums WHERE what GLOB 'fact *'"))
+                if any(stored.get(f"fact {key}") != _checksum([str(text).encode()]) for key, text in rows):
+                    raise ValueError("its facts have changed")
             return _Stored(self.folder / DATABASE, ((key, json.loads(text)) for key, text in rows))
 
     def files(self, kind: str) -> dict[str, bytes]:
         with self.transaction() as database:
-            rows = database.execute("SELECT name, content FROM files WHERE kind = ?", (kind,))
+            rows = database.execute("SELECT name, content FROM files WHERE kind = ?", (kind,)).fetchall()
+            for name, content in rows:
+                if not is_whole(database, f"{kind}/{name}", content):
+                    raise ValueError(f"its {kind} has changed")
             return _Stored(self.folder / DATABASE, rows)
 
     def bench(self) -> Bench:
@@ -214,7 +229,10 @@ class Store:
                 "INSERT INTO touchdowns (name, time, details) VALUES (?, ?, ?)",
                 (name, now(), json.dumps(details)),
             )
-            database.execute("INSERT INTO waves VALUES (?, ?, ?)", (row.lastrowid, *packed(waves)))
+            blobs = packed(waves)
+            database.execute("INSERT INTO waves VALUES (?, ?, ?)", (row.lastrowid, *blobs))
+            database.execute(_CHECKSUMS)
+            _put_checksum(database, f"touchdown {row.lastrowid}", name.encode(), *blobs)
             put_facts(database, facts)
 
     def discard(self, *names: str) -> None:
@@ -230,10 +248,29 @@ class Store:
 
     def waves_of(self, name: str) -> Waves:
         with self.transaction() as database:
-            query = (
-                "SELECT a, b FROM waves JOIN touchdowns ON touchdown = id WHERE name = ? AND NOT discarded"
-            )
-            return self.unpack(*database.execute(query, (name,)).fetchone())
+            blobs = _whole_waves(database, name)
+        if blobs is not None:
+            with suppress(ValueError):
+                return self.unpack(*blobs)
+        raise DamagedSweep(
+            f"{self.folder}: the stored sweep of {self.describe(name)} is damaged. Measure it again with: "
+            f"vnalab resume {self.folder}"
+        )
+
+    def describe(self, name: str) -> str:
+        return f"'{name}'"
+
+    def damaged(self) -> list[str]:
+        """The names of the touchdowns that count and cannot be read."""
+        with self.transaction() as database:
+            names = [name for (name,) in database.execute("SELECT name FROM touchdowns WHERE NOT discarded")]
+        damaged = []
+        for name in names:
+            try:
+                self.waves_of(name)
+            except DamagedSweep:
+                damaged.append(name)
+        return damaged
 
     def unpack(self, *blobs: bytes) -> Waves:
         frequency, bench = self.frequency, self._bench_at_start
@@ -254,7 +291,7 @@ class Store:
             raise InputError(
                 f"{self.folder / DATABASE} is not a vnalab run, or was never begun. Start a new run."
             )
-        if (version := database.execute("PRAGMA user_version").fetchone()[0]) > RUN_VERSION:
+        if (version := _version(database)) > RUN_VERSION:
             raise InputError(
                 f"{self.folder} has format version {version}, newer than this vnalab reads. Upgrade vnalab."
             )
@@ -266,7 +303,8 @@ class Store:
             with closing(sqlite3.connect(path, timeout=30, isolation_level=None)) as database:
                 database.execute("BEGIN IMMEDIATE" if write else "BEGIN")
                 yield database
-                database.execute("COMMIT")
+                if write:
+                    database.execute("COMMIT")
         except sqlite3.OperationalError as error:
             raise InputError(
                 f"{path} cannot be used ({error}). Check its access and the free space."
@@ -280,11 +318,50 @@ def packed(waves: Waves) -> list[bytes]:
 
 
 def put_facts(database: sqlite3.Connection, facts: Mapping[str, Any]) -> None:
-    database.executemany(
-        "INSERT OR REPLACE INTO facts VALUES (?, ?)",
-        [(key, json.dumps(value)) for key, value in facts.items()],
-    )
+    rows = [(key, json.dumps(value)) for key, value in facts.items()]
+    database.executemany("INSERT OR REPLACE INTO facts VALUES (?, ?)", rows)
+    if _version(database) > 1:
+        for key, text in rows:
+            _put_checksum(database, f"fact {key}", text.encode())
 
 
 def put_files(database: sqlite3.Connection, files: Files) -> None:
     database.executemany("INSERT OR REPLACE INTO files VALUES (?, ?, ?)", files)
+    if _version(database) > 1:
+        for kind, name, content in files:
+            _put_checksum(database, f"{kind}/{name}", content)
+
+
+def _whole_waves(database: sqlite3.Connection, name: str) -> tuple[bytes, bytes] | None:
+    (number,) = database.execute(
+        "SELECT id FROM touchdowns WHERE name = ? AND NOT discarded", (name,)
+    ).fetchone()
+    try:
+        a, b = database.execute("SELECT a, b FROM waves WHERE touchdown = ?", (number,)).fetchone()
+        return (a, b) if is_whole(database, f"touchdown {number}", name.encode(), a, b) else None
+    except (sqlite3.DatabaseError, TypeError) as error:
+        # The links between a sweep's pages lie among its bytes. A busy or unreadable file is another matter.
+        if getattr(error, "sqlite_errorname", "").startswith(
+            ("SQLITE_BUSY", "SQLITE_IOERR", "SQLITE_LOCKED")
+        ):
+            raise
+        return None
+
+
+def _put_checksum(database: sqlite3.Connection, what: str, *parts: bytes) -> None:
+    database.execute("INSERT OR REPLACE INTO checksums VALUES (?, ?)", (what, _checksum(parts)))
+
+
+def is_whole(database: sqlite3.Connection, what: str, *parts: bytes) -> bool:
+    stored = None
+    if database.execute("SELECT 1 FROM sqlite_master WHERE name = 'checksums'").fetchone():
+        stored = database.execute("SELECT crc FROM checksums WHERE what = ?", (what,)).fetchone()
+    return _version(database) == 1 if stored is None else bool(stored[0] == _checksum(parts))
+
+
+def _checksum(parts: Iterable[bytes]) -> int:
+    return reduce(lambda checksum, part: zlib.crc32(part, checksum), parts, 0)
+
+
+def _version(database: sqlite3.Connection) -> int:
+    return int(database.execute("PRAGMA user_version").fetchone()[0])

@@ -11,9 +11,9 @@ from vnalab.bench.settings import Bench
 from vnalab.calibration.calibration import Calibration
 from vnalab.calibration.findings import CURABLE, Finding
 from vnalab.errors import InputError, Stopped, did_you_mean
+from vnalab.files.quantities import show
 from vnalab.jobs.preview import first_look, preview
 from vnalab.jobs.recipe import Recipe
-from vnalab.quantities import show
 from vnalab.rf.waves import Waves
 from vnalab.runs.calibration_run import CalibrationRun
 from vnalab.sequencer.events import Found, Listener, Measured, Notice, PartlySolved, Planned, Solved

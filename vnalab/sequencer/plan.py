@@ -7,9 +7,9 @@ from vnalab.bench.limits import millimetres, route, stated_heights
 from vnalab.bench.records import missing_guards
 from vnalab.bench.settings import XY, Bench
 from vnalab.errors import InputError
+from vnalab.files.quantities import show
 from vnalab.jobs.recipe import Recipe
 from vnalab.kits.kit import Kit
-from vnalab.quantities import show
 from vnalab.sequencer.locating import Destination, require_reachable
 
 

@@ -6,7 +6,7 @@ from vnalab.bench.chuck import Chuck
 from vnalab.bench.instruments import Analyzer, Stimulus
 from vnalab.bench.settings import Bench
 from vnalab.errors import Stopped
-from vnalab.quantities import show
+from vnalab.files.quantities import show
 from vnalab.sequencer.events import Listener, Notice
 from vnalab.sequencer.operator import Hands, Operator, Prompt
 

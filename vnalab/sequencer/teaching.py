@@ -16,7 +16,7 @@ from vnalab.bench.records import changed_entries, directions_confirmed, numbers_
 from vnalab.bench.settings import MOST_OVERTRAVEL, XY, Bench, Frame
 from vnalab.bench.sites import covers, other_sites_at, require_on_site
 from vnalab.errors import InputError
-from vnalab.quantities import show
+from vnalab.files.quantities import show
 from vnalab.sequencer.axes import AxisCheck
 
 DEFAULT_SEPARATION = 300e-6

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from vnalab.calibration.findings import Finding, FittedValue
+from vnalab.files.quantities import show
 from vnalab.kits.models import VALUE_UNITS, Model
 from vnalab.kits.responses import Response
-from vnalab.quantities import show
 from vnalab.rf.arrays import Real
 from vnalab.solvers.method import Readings
 

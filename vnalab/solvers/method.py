@@ -7,9 +7,9 @@ from typing import Any, Literal
 import numpy as np
 
 from vnalab.calibration.findings import Finding, FittedValue
+from vnalab.files.quantities import show
 from vnalab.kits.kit import Settings, Standard
 from vnalab.kits.responses import Response
-from vnalab.quantities import show
 from vnalab.rf.arrays import Complex, Real
 from vnalab.rf.crosstalk import Dummy
 from vnalab.rf.error_models import ErrorModel

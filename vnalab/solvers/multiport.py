@@ -5,8 +5,8 @@ from functools import partial
 
 from vnalab.calibration.findings import where
 from vnalab.errors import InputError, MissingStandard
+from vnalab.files.quantities import show
 from vnalab.kits.kit import Settings, Standard
-from vnalab.quantities import show
 from vnalab.rf.arrays import Complex, Real
 from vnalab.rf.error_models import ErrorModel
 from vnalab.rf.leakage import LeakyTerms

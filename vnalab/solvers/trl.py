@@ -13,9 +13,9 @@ import numpy as np
 
 from vnalab.calibration.findings import Finding, where
 from vnalab.errors import InputError
+from vnalab.files.quantities import show
 from vnalab.kits.kit import Settings, Standard
 from vnalab.kits.offsets import mismatched_line
-from vnalab.quantities import show
 from vnalab.rf.arrays import SPEED_OF_LIGHT, Complex, Real
 from vnalab.solvers.boxes import join_by_known_line, one_port_boxes
 from vnalab.solvers.crosstalk import is_dummy

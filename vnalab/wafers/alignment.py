@@ -11,7 +11,7 @@ from vnalab.bench.records import require_unedited
 from vnalab.bench.settings import XY, Bench
 from vnalab.bench.sites import require_on_site
 from vnalab.errors import InputError, located
-from vnalab.quantities import show
+from vnalab.files.quantities import show
 from vnalab.wafers.layout import Layout, Target
 from vnalab.wafers.plan import WaferFile
 

@@ -10,8 +10,8 @@ from typing import Literal, NamedTuple
 from xml.etree.ElementTree import Element
 
 from vnalab.errors import InputError
-from vnalab.files import check_size, decode
-from vnalab.markup import parse_xml
+from vnalab.files.markup import parse_xml
+from vnalab.files.reading import check_size, decode
 
 MAX_DIES = 500_000
 MAX_INDEX = 100_000
@@ -26,6 +26,8 @@ _TOO_MANY = (
     f"has more than {MAX_DIES:,} dies or {MAX_INDEX:,} rows or columns. Check that it is the right file."
 )
 _TITLE_ROWS = 100
+# In any language: #N/A, #REF!, #DIV/0!, #NAME?, #NV, #¡VALOR!, and a column that is too narrow.
+_SPREADSHEET_ERROR = re.compile(r"#[^\s#]{1,14}[!?]|#(N/?[ADV]|Н/Д|GETTING_DATA)|#{4,16}", re.IGNORECASE)
 _NO_DIE = "._"
 _SINF_UNITS = {"mm": 1e-3, "mil": 25.4e-6, "um": 1e-6}
 _G85_WIDTHS = {"ascii": 1, "hexadecimal": 2, "decimal": 3, "integer2": 4}
@@ -259,7 +261,7 @@ def _listed_dies(
     try:
         for values in reader:
             row, place = dict(zip(names, values, strict=False)), f"line {start + 1 + reader.line_num}"
-            if not "".join(values).strip() or values[0].startswith("#"):
+            if not "".join(values).strip() or _is_comment(values[0]):
                 continue
             if len(bins) > MAX_DIES:
                 break
@@ -275,6 +277,11 @@ def _listed_dies(
             f"line {start + 1 + reader.line_num} is not valid CSV ({error}). Correct it."
         ) from None
     return DieMap(bins)
+
+
+def _is_comment(cell: str) -> bool:
+    """A spreadsheet's errors begin with # too, and stand where a die was meant."""
+    return cell.startswith("#") and not _SPREADSHEET_ERROR.fullmatch(cell.strip())
 
 
 class _Line(NamedTuple):

@@ -7,11 +7,11 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from vnalab.errors import InputError
-from vnalab.quantities import DECIBEL, DEGREE, FARAD, HERTZ, Frequency, parse, show
+from vnalab.files.quantities import DECIBEL, DEGREE, FARAD, HERTZ, Frequency, parse, show
+from vnalab.files.tables import Table
 from vnalab.rf.arrays import Complex, Real
 from vnalab.rf.crosstalk import admittance_of
 from vnalab.rf.grid import PRINTED_ROUNDING
-from vnalab.tables import Table
 
 NO_CONTACT_BIN, PASS_BIN, FIRST_FAIL_BIN = 0xF0, 1, 11
 

@@ -15,6 +15,7 @@ from vnalab.wafers.die_maps import MAX_DIES, MAX_MAP_BYTES, Cell, DieMap, Direct
 from vnalab.wafers.plan import Subsite, WaferFile, WaferTables
 from vnalab.wafers.route import short_route
 
+MAX_TARGETS = 2_000_000
 DIRECTIONS: dict[Direction, complex] = {"right": 1, "up": 1j, "left": -1, "down": -1j}
 
 
@@ -100,9 +101,13 @@ def lay_out(wafer: WaferFile) -> Layout:
         chosen = np.flatnonzero(_select(tables, dies, cells, points))
         if not len(chosen):
             raise InputError("no die is left to measure. Check [select], and the map.")
-        return Layout(
-            cells, chosen[short_route(points[chosen])], origin, *steps, tables.notch, _subsites(tables, dies)
-        )
+        subsites = _subsites(tables, dies)
+        if len(chosen) * len(subsites) > MAX_TARGETS:
+            raise InputError(
+                f"{len(chosen):,} dies with {len(subsites):,} subsites make more than {MAX_TARGETS:,} touchdowns, "
+                "which is the limit. Select fewer dies, or split the subsites over several maps."
+            )
+        return Layout(cells, chosen[short_route(points[chosen])], origin, *steps, tables.notch, subsites)
 
 
 _EXAMPLES = {

@@ -7,10 +7,10 @@ from typing import Annotated, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from vnalab.errors import InputError, did_you_mean, located
-from vnalab.files import Folder, PathLike, read_bytes
-from vnalab.quantities import SECOND, Length, Unit, parse
-from vnalab.tables import Table, parse_toml, validate
-from vnalab.toml_text import MAX_TOML_BYTES
+from vnalab.files.quantities import SECOND, Length, Unit, parse
+from vnalab.files.reading import Folder, PathLike, read_bytes
+from vnalab.files.tables import Table, parse_toml, validate
+from vnalab.files.toml_text import MAX_TOML_BYTES
 from vnalab.wafers.die_maps import MAX_DIES, MAX_INDEX, Direction
 from vnalab.wafers.figures import Figure
 

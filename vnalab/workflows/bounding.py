@@ -13,7 +13,7 @@ from vnalab.bounds.study import Study
 from vnalab.bounds.variations import SOURCES
 from vnalab.calibration.calibration import Calibration
 from vnalab.errors import InputError, did_you_mean, located
-from vnalab.files import PathLike
+from vnalab.files.reading import PathLike
 from vnalab.kits.kit import read_kit
 from vnalab.rf.arrays import Complex, Real
 from vnalab.rf.crosstalk import choose_dummy

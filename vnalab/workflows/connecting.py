@@ -11,6 +11,7 @@ from vnalab.bench import sweeps
 from vnalab.bench.chuck import Chuck
 from vnalab.bench.instruments import Analyzer, Stimulus, is_simulated
 from vnalab.bench.interrupts import termination_as_interrupt, uninterrupted
+from vnalab.bench.motion import UNCONFIRMED
 from vnalab.bench.sensor import Sensing, sensing
 from vnalab.bench.settings import Bench, read_bench
 from vnalab.drivers.addresses import names_for
@@ -18,9 +19,9 @@ from vnalab.drivers.links import current_links
 from vnalab.drivers.registry import open_analyzer, prober_opener
 from vnalab.drivers.simulated_operator import SimulatedHands
 from vnalab.errors import InputError, InstrumentError, VnalabError, located
-from vnalab.files import PathLike
-from vnalab.locks import exclusively, lock_file_for
-from vnalab.quantities import show
+from vnalab.files.locks import exclusively, lock_file_for
+from vnalab.files.quantities import show
+from vnalab.files.reading import PathLike
 from vnalab.rf.grid import describe_grid
 from vnalab.rf.sweep import Sweep, describe_power
 from vnalab.runs.store import Store
@@ -75,6 +76,12 @@ def connected_analyzer(bench: Bench, emit: Listener) -> Iterator[tuple[Analyzer,
             source = f", from channel {bench.vna.channel}" if bench.vna.channel else ""
             emit(Notice(f"Sweep: {describe_stimulus(stimulus)}{source}"))
             yield analyzer, stimulus
+        except BaseException as error:
+            unconfirmed = any(note.startswith(UNCONFIRMED) for note in getattr(error, "__notes__", ()))
+            if unconfirmed and hasattr(analyzer, "leave_rf_off"):
+                analyzer.leave_rf_off()
+                error.add_note("RF is left off, since the probes may still be down.")
+            raise
         finally:
             try:
                 with uninterrupted():

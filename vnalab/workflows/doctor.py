@@ -16,7 +16,7 @@ from vnalab.bench.settings import Bench, read_bench
 from vnalab.drivers.links import current_links
 from vnalab.drivers.registry import open_analyzer, prober_opener
 from vnalab.errors import InputError, InstrumentError, VnalabError
-from vnalab.files import PathLike
+from vnalab.files.reading import PathLike
 from vnalab.workflows.connecting import describe_stimulus, filled_from_channel, holding
 from vnalab.workflows.doctor_report import reporting
 

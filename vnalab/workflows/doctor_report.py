@@ -18,7 +18,7 @@ from vnalab.bench.settings import Bench
 from vnalab.drivers.addresses import names_for
 from vnalab.drivers.transcripts import FORMAT, recording_into
 from vnalab.errors import InputError
-from vnalab.files import require_writable, write_atomically
+from vnalab.files.saving import require_writable, write_atomically
 
 _PACKAGES = ("pyvisa", "pyvisa-py", "pyserial", "numpy")
 _HIDDEN = "(address)"

@@ -1,24 +1,32 @@
 """Runs and calibrations in forms that other tools read."""
 
+import warnings
+from functools import partial
 from pathlib import Path
 
+from vnalab import formats
 from vnalab.calibration.calibration import Calibration, apply_to_waves
 from vnalab.calibration.export import export_calibration
-from vnalab.errors import InputError
-from vnalab.files import PathLike, unique_stem
+from vnalab.errors import InputError, did_you_mean
+from vnalab.files.exports import exporting
+from vnalab.files.names import unique_stem
+from vnalab.files.reading import PathLike
+from vnalab.formats.mixed_mode import require_pairs
 from vnalab.jobs.stored import read_calibration
 from vnalab.rf.grid import describe_difference, same_grid
-from vnalab.rf.mixed_mode import require_pairs
 from vnalab.rf.sweep import Sweep
-from vnalab.rf.touchstone import write_touchstone
+from vnalab.runs import unlisted
 from vnalab.runs.calibration_run import CalibrationRun
 from vnalab.runs.export import export_run
-from vnalab.runs.map_export import export_map
+from vnalab.runs.map_export import MapOptions, export_map
 from vnalab.runs.map_run import MapRun
 from vnalab.runs.store import kind_of
+from vnalab.sequencer.events import Listener, Notice
 from vnalab.wafers.evaluation import check_plan
 from vnalab.workflows.measuring import require_same_analyzer, require_same_path, require_same_power
 from vnalab.workflows.offline import usable_calibration
+
+_FORMATS = ("all", "parquet")
 
 
 def export(
@@ -29,11 +37,22 @@ def export(
     mixed_mode: bool = False,
     bounds: bool = False,
     force: bool = False,
+    format: str = "all",
+    on_event: Listener | None = None,
 ) -> Path:
     """Write a run or a .vcal file into `out`. Returns a map's dies.csv, a calibration run's job, or the folder.
 
-    A map's raw waves are corrected again if another `calibration` is given.
+    A map's raw waves are corrected again if another `calibration` is given. With `format="parquet"`, only its
+    Parquet tables are written, and dies.parquet is returned. A damaged sweep is reported to `on_event`, or else
+    as a warning, and is left out.
     """
+    if format.lower() not in _FORMATS:
+        raise InputError(f"--format: '{format}' is not known. {did_you_mean(format, _FORMATS)}")
+    only_parquet = format.lower() == "parquet"
+    if only_parquet and mixed_mode:
+        raise InputError(
+            "Mixed-mode parameters go into Touchstone files. Leave out --mixed-mode or --format."
+        )
     kind = kind_of(source) if Path(source).is_dir() else "file"
     if kind == "map":
         run = MapRun.open(source)
@@ -43,44 +62,51 @@ def export(
         instead = (
             None if calibration is None else _fitting(run, usable_calibration(calibration, force), force)
         )
-        return export_map(run, Path(out), instead, mixed_mode, bounds)
-    if calibration is not None or mixed_mode or bounds:
+        table, damaged = export_map(run, Path(out), MapOptions(instead, mixed_mode, bounds, only_parquet))
+        for words in damaged:
+            on_event(Notice(words)) if on_event else warnings.warn(words, stacklevel=2)
+        return table
+    if calibration is not None or mixed_mode or bounds or only_parquet:
         raise InputError(f"{source} is no wafer map. Leave out the options that are for maps.")
     if kind == "file":
-        export_calibration(read_calibration(Path(source)), Path(out))
+        stored = read_calibration(Path(source))
+        with exporting(Path(out), "terms", (), unlisted.terms) as files:
+            export_calibration(stored, files)
         return Path(out)
     return _export_calibration_run(CalibrationRun.open(source), Path(out))
 
 
 def _fitting(run: MapRun, calibration: Calibration, force: bool) -> Calibration:
-    own = run.calibration(1)
-    if not same_grid(own.frequency, calibration.frequency):
-        difference = describe_difference(calibration.frequency, "the run", own.frequency)
+    if not run.has_touchdowns:
+        return calibration
+    bench = run.bench()
+    if not same_grid(run.frequency, calibration.frequency):
+        difference = describe_difference(calibration.frequency, "the run", run.frequency)
         raise InputError(
             f"The calibration {difference}. Error terms are never interpolated: give one of the run's sweep."
         )
-    if own.ports != calibration.ports or (own.error_terms.kind == "per-path") != (
-        calibration.error_terms.kind == "per-path"
-    ):
+    if bench.ports != calibration.ports or bool(bench.routes) != (calibration.error_terms.kind == "per-path"):
         raise InputError(
-            f"The calibration is not for the run's {own.ports} ports and test set. Give one that is."
+            f"The calibration is not for the run's {bench.ports} ports and test set. Give one that is."
         )
-    if not force and run.has_touchdowns:
-        require_same_analyzer(run.bench(), run.facts["analyzer"], calibration)
+    if not force:
+        require_same_analyzer(bench, run.facts["analyzer"], calibration)
         require_same_path(run.facts.get("path"), calibration)
         swept = Sweep.restored(run.facts["sweep"])
         if "path" not in run.facts or "path" not in calibration.provenance:
-            require_same_power(run.bench().origin, swept, calibration)
+            require_same_power(bench.origin, swept, calibration)
     check_plan(run.wafer, calibration)
     return calibration
 
 
 def _export_calibration_run(run: CalibrationRun, out: Path) -> Path:
-    job_file = export_run(run, out)
-    if "finished" in run.facts and (calibration := run.calibration()).verdict != "fail":
-        export_calibration(calibration, out / "calibration")
-        stems: set[str] = set()
-        for name, waves in run.waves().items():
-            target = out / "corrected" / f"{unique_stem(name, stems)}.s{waves.ports}p"
-            write_touchstone(target, apply_to_waves(calibration, waves, "none"))
-    return job_file
+    earlier = partial(unlisted.calibration_run, definitions=run.files("kit file").values())
+    with exporting(out, "calibration run", ["job.toml"], earlier, [Path(run.facts["kit"])]) as files:
+        export_run(run, files)
+        if "finished" in run.facts and (calibration := run.calibration()).verdict != "fail":
+            export_calibration(calibration, files, "calibration/")
+            stems: set[str] = set()
+            for name, waves in run.waves().items():
+                file = f"corrected/{unique_stem(name, stems)}.s{waves.ports}p"
+                files.write(file, formats.as_bytes(Path(file), apply_to_waves(calibration, waves, "none")))
+    return out / "job.toml"

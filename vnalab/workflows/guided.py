@@ -8,7 +8,7 @@ from vnalab.bench.settings import Bench, read_bench
 from vnalab.calibration.calibration import Calibration
 from vnalab.drivers.registry import prober_opener
 from vnalab.errors import located
-from vnalab.files import PathLike
+from vnalab.files.reading import PathLike
 from vnalab.jobs.recipe import Recipe
 from vnalab.kits.kit import Kit, read_kit
 from vnalab.runs.calibration_run import CalibrationRun, require_waves_for
@@ -52,6 +52,7 @@ def calibrate(
 def resume_calibration(
     run: CalibrationRun,
     redo: Iterable[str],
+    damaged: Iterable[str],
     bench: PathLike | None,
     operator: Operator | None,
     emit: Listener,
@@ -59,7 +60,7 @@ def resume_calibration(
     facts, kit = run.facts, run.kit()
     begun_on = run.bench() if "sweep" in facts else current_bench(run, bench, emit)
     placements = sequence_for(recipe_for(begun_on, kit, facts["method"]))
-    again = [standard_named(name, placements) for name in redo]
+    again = [*(standard_named(name, placements) for name in redo), *damaged]
     if not again and "finished" in facts:
         emit(Notice("The run is already complete."))
         return run.calibration()

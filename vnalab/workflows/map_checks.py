@@ -9,8 +9,8 @@ from vnalab.bench.settings import Bench
 from vnalab.bench.sites import require_square
 from vnalab.calibration.calibration import Calibration
 from vnalab.errors import InputError, located
+from vnalab.files.quantities import show
 from vnalab.kits.kit import Kit
-from vnalab.quantities import show
 from vnalab.sequencer.drift import monitor_of
 from vnalab.sequencer.locating import extent_of_kit, structures_on
 from vnalab.wafers.alignment import Alignment, align, check_reach

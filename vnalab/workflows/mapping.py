@@ -11,9 +11,10 @@ from vnalab.bench.records import describe_changes, teach_again
 from vnalab.bench.settings import Bench, read_bench
 from vnalab.calibration.calibration import Calibration
 from vnalab.errors import InputError, InstrumentError, Stopped, located
-from vnalab.files import PathLike, unused_path
+from vnalab.files.names import unused_path
+from vnalab.files.quantities import show
+from vnalab.files.reading import PathLike
 from vnalab.kits.kit import Kit, read_kit
-from vnalab.quantities import show
 from vnalab.rf.sweep import Sweep
 from vnalab.runs.calibration_run import CalibrationRun
 from vnalab.runs.map_results import Bins, Tally
@@ -117,6 +118,7 @@ def _confirm_wafer(
 def resume_map(
     run: MapRun,
     redo: Iterable[str],
+    damaged: Iterable[str],
     bench: PathLike | None,
     calibration: Calibration | PathLike | None,
     hook: object,
@@ -126,6 +128,7 @@ def resume_map(
 ) -> Tally:
     state, layout = run.state, run.layout
     again = frozenset(number for name in redo for number in layout.numbers_of(parse_cell(name)))
+    again |= set(map(int, damaged))
     if state.finished and not again:
         emit(Notice("The run is already complete."))
         return Bins(layout, run.results()).tally(state.touchdowns)

@@ -11,18 +11,17 @@ from vnalab.bench.instruments import describe_path_change, same_instrument, swee
 from vnalab.bench.settings import Bench, read_bench
 from vnalab.calibration.calibration import Calibration, apply_to_waves
 from vnalab.errors import InputError, located
-from vnalab.files import PathLike, require_writable
+from vnalab.files.quantities import show
+from vnalab.files.reading import PathLike
+from vnalab.formats.mixed_mode import require_pairs
 from vnalab.kits.kit import read_kit
-from vnalab.quantities import show
 from vnalab.rf.crosstalk import choose_dummy
 from vnalab.rf.error_boxes import RatioTerms
 from vnalab.rf.grid import describe_difference, describe_grid, same_grid, subset_of
-from vnalab.rf.mixed_mode import require_pairs, write_mixed_mode
 from vnalab.rf.paths import PathTerms
 from vnalab.rf.sweep import Sweep, describe_power, same_power
-from vnalab.rf.touchstone import write_touchstone
 from vnalab.rf.waves import Waves
-from vnalab.runs.export import write_waves
+from vnalab.runs.measurements import require_room, save_measurement
 from vnalab.sequencer.events import Listener, Notice, ignore
 from vnalab.sequencer.locating import Destination, destination_of
 from vnalab.sequencer.operator import Operator, Prompt, Unattended
@@ -46,26 +45,20 @@ def measure(
 ) -> skrf.Network:
     """Measure what is under the probes, or let the chuck fetch a `device` of the `kit` first.
 
-    With `out`, the result is written there, and its raw waves into the folder `raw` beside it.
+    With `out`, the result is written there, and its raw waves into the folder `raw` beside it. An earlier
+    measurement of that name is kept under a numbered one.
     """
     usable = usable_calibration(calibration, force)
     require_pairs(usable.ports * mixed_mode)
     if out is not None:
-        if Path(out).suffix.lower() not in (f".s{usable.ports}p", ".ts"):
-            raise InputError(
-                f"{out}: the result has {usable.ports} ports. End the name in .s{usable.ports}p."
-            )
-        require_writable(Path(out))
+        require_room(Path(out), usable.ports, mixed_mode)
     with sweeping(
         bench, usable, kit, device, dummy, force, operator or Unattended(), on_event or ignore
     ) as sweep:
         waves, corrected = sweep()
     corrected.name = device or (Path(out).stem if out else None)
-    if out is not None:
-        write_waves(Path(out).parent, Path(out).stem, waves, "Measured by vnalab")
-        write_touchstone(Path(out), corrected)
-        if mixed_mode:
-            write_mixed_mode(Path(out), corrected)
+    if out is not None and (earlier := save_measurement(Path(out), waves, corrected, mixed_mode)):
+        (on_event or ignore)(Notice(f"The earlier measurement is kept as {earlier}, with its raw waves."))
     return corrected
 
 

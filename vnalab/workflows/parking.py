@@ -1,7 +1,7 @@
 """Making room for hands."""
 
 from vnalab.bench.settings import read_bench
-from vnalab.files import PathLike
+from vnalab.files.reading import PathLike
 from vnalab.sequencer.events import Listener, ignore
 from vnalab.workflows.connecting import connected_chuck
 

@@ -2,7 +2,7 @@
 
 from vnalab.bench.settings import Bench, read_bench
 from vnalab.errors import InputError, located
-from vnalab.files import PathLike
+from vnalab.files.reading import PathLike
 from vnalab.jobs.recipe import Recipe, choose_recipe
 from vnalab.kits.kit import Kit, Standard, read_kit
 from vnalab.sequencer.events import ignore

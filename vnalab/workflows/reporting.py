@@ -8,16 +8,19 @@ import skrf
 
 from vnalab.calibration.calibration import Calibration
 from vnalab.checks.verification import Verification
-from vnalab.errors import InputError
-from vnalab.files import PathLike, write_atomically
+from vnalab.errors import InputError, located
+from vnalab.files.authorship import REPORT, require_ours
+from vnalab.files.reading import PathLike
+from vnalab.files.saving import write_atomically
 from vnalab.reports import blocks, calibration as shown
 from vnalab.reports.blocks import Block
 from vnalab.reports.page import page
 from vnalab.reports.wafer import map_blocks
-from vnalab.rf.touchstone import network
+from vnalab.rf.networks import network
 from vnalab.runs.map_run import MapRun
 from vnalab.runs.store import kind_of
 from vnalab.workflows.bounding import uncertainty
+from vnalab.workflows.correcting import require_corrected_by
 from vnalab.workflows.offline import usable_calibration
 
 
@@ -31,6 +34,7 @@ def report(
     """Write one self-contained HTML file. The bounds are for the corrected `device`, or else for ideal thrus."""
     if Path(out).suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{out}: a report is a web page. End its name in .html.")
+    require_ours(Path(out), REPORT)
     write_atomically(Path(out), report_page(source, device, verifications))
     return Path(out)
 
@@ -63,6 +67,9 @@ def calibration_blocks(
     verifications: Sequence[Verification],
     more_facts: dict[str, object] | None = None,
 ) -> list[Block]:
+    if device is not None:
+        with located(device.name or "The device"):
+            require_corrected_by(calibration, device)
     return [
         *shown.verdict_blocks(calibration),
         *([blocks.heading("Verification")] if verifications else []),

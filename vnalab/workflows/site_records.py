@@ -6,8 +6,8 @@ from typing import Any
 
 from vnalab.bench.records import changed_entries, describe_changes, numbers_of
 from vnalab.bench.settings import BENCH_VERSION, Bench, Extent, Frame
-from vnalab.editing import in_millimetres, on_one_line, update_table
 from vnalab.errors import InputError
+from vnalab.files.editing import Edits, in_millimetres, on_one_line
 
 _RECORDED = {"origin": ("x", "y"), "rotation": ("angle",), "contact_height": ("z",)}
 
@@ -39,7 +39,7 @@ def require_whole(bench: Bench, name: str, taught: Mapping[str, Any], frame: Fra
         raise InputError(f"Since site '{name}' was last taught, {cause}. Also mark {' and '.join(missing)}.")
 
 
-def write_site(bench: Bench, name: str, taught: Mapping[str, Any], frame: Frame) -> None:
+def write_site(edits: Edits, bench: Bench, name: str, taught: Mapping[str, Any], frame: Frame) -> None:
     """Numbers that have not been taught now keep the record that they had, or none."""
     site = bench.site(name)
     earlier = site.taught.numbers if site.taught else {}
@@ -56,12 +56,12 @@ def write_site(bench: Bench, name: str, taught: Mapping[str, Any], frame: Frame)
         keys["overtravel"] = None  # It belonged to the height that has just been replaced.
     record = {"numbers": numbers, "signs": bench.stage.signs.model_dump(), "frame": frame}
     record = {key: on_one_line(table) for key, table in record.items()}
-    update_table(Path(bench.origin), (), {"version": BENCH_VERSION})
-    update_table(Path(bench.origin), ("sites", name), keys | {"taught": record})
+    edits.update(Path(bench.origin), (), {"version": BENCH_VERSION})
+    edits.update(Path(bench.origin), ("sites", name), keys | {"taught": record})
 
 
-def write_extent(bench: Bench, name: str, extent: Extent) -> dict[str, Any]:
+def write_extent(edits: Edits, bench: Bench, name: str, extent: Extent) -> dict[str, Any]:
     keys = ("x", "y") if extent.diameter is None else ("diameter", "centre")
     written = {key: in_millimetres(getattr(extent, key)) for key in keys}
-    update_table(Path(bench.origin), ("sites", name), {"extent": on_one_line(written)})
+    edits.update(Path(bench.origin), ("sites", name), {"extent": on_one_line(written)})
     return written

@@ -10,11 +10,12 @@ from typing import Any
 from vnalab.bench.sensor import ContactSensor, sensing
 from vnalab.bench.settings import XY, Bench, Extent, read_bench
 from vnalab.bench.sites import require_square
-from vnalab.editing import in_millimetres, update_table
 from vnalab.errors import InputError, VnalabError
-from vnalab.files import PathLike, require_writable
+from vnalab.files.editing import Edits, in_millimetres
+from vnalab.files.quantities import parse_length
+from vnalab.files.reading import PathLike
+from vnalab.files.saving import require_writable
 from vnalab.kits.kit import read_kit
-from vnalab.quantities import parse_length
 from vnalab.sequencer.events import Event, Listener, Notice, ignore
 from vnalab.sequencer.locating import extent_of_kit, structures_on
 from vnalab.sequencer.teaching import Teacher
@@ -117,15 +118,17 @@ class Lesson:
         require_whole(self._bench, name, taught, frame)
         if "origin" in taught:
             teacher.require_on_station_site(taught["origin"])
-        written = self._save_alignment(site)
+        edits = Edits()
+        written = self._save_alignment(edits, site)
         if site:
-            write_site(self._bench, name, taught, frame)
+            write_site(edits, self._bench, name, taught, frame)
         for structure, position in self._placed.items():
             group = "devices" if structure in read_kit(self._kit()).devices else "standards"
-            update_table(self._kit(), (group, structure), {"position": in_millimetres(position)})
+            edits.update(self._kit(), (group, structure), {"position": in_millimetres(position)})
             written.append(f"{self._kit_file}: {structure} at {json.dumps(in_millimetres(position))}")
         if site and self._bench.site(name).extent is None and (extent := self._extent()):
-            site["extent"] = write_extent(self._bench, name, extent)
+            site["extent"] = write_extent(edits, self._bench, name, extent)
+        edits.save()
         return written + [
             f"{self._bench.origin}: sites.{name}.{key} = {json.dumps(site[key])}" for key in site
         ]
@@ -141,7 +144,7 @@ class Lesson:
         structures = structures_on(read_kit(self._kit_file), self.teacher.site) if self._kit_file else []
         return max((structure.spacing or 0.0 for structure in structures), default=None)
 
-    def _save_alignment(self, site: dict[str, Any]) -> list[str]:
+    def _save_alignment(self, edits: Edits, site: dict[str, Any]) -> list[str]:
         """An older alignment would overrule what has just been taught, so it is replaced or removed."""
         if self._wafer is None:
             return []
@@ -159,10 +162,10 @@ class Lesson:
             )
         if len(marks) > 1:
             height = {"aligned_height": site["contact_height"]} if heights else {}
-            update_table(path, (), {"alignment": marks} | height)
+            edits.update(path, (), {"alignment": marks} | height)
             return [f"{path}: alignment of {len(marks)} dies"]
         if older:
-            update_table(path, (), {"alignment": []})
+            edits.update(path, (), {"alignment": []})
             return [f"{path}: its older alignment is removed"]
         return []
 

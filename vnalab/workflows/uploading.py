@@ -6,12 +6,12 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from vnalab.bench.instruments import CalSets, SharedCalSets
+from vnalab.bench.instruments import CalSets, SharedCalSets, describe_path_change
 from vnalab.bench.interrupts import uninterrupted
 from vnalab.bench.settings import read_bench
 from vnalab.calibration.calibration import Calibration
 from vnalab.errors import InputError, InstrumentError
-from vnalab.files import PathLike
+from vnalab.files.reading import PathLike
 from vnalab.rf.arrays import Complex
 from vnalab.rf.error_boxes import ErrorBoxes, RatioTerms
 from vnalab.sequencer.events import Listener, Notice, ignore
@@ -84,6 +84,7 @@ def upload(
             )
         # A trial set is left by a replacement that was cut short, and channels may be using it.
         users = [*_users(store, name), *_users(store, _trial_name(name))]
+        misfits = _other_paths(store, users, usable)
         if taken or store.exists(_trial_name(name)):
             difference = _replace(store, name, users, terms, expected, noise)
         else:
@@ -101,6 +102,8 @@ def upload(
                 f"These channels used the old set, and now have the new one: {', '.join(map(str, users))}."
             )
         )
+    for words in misfits:
+        emit(Notice(words))
     if caveat := getattr(store, "caveat", ""):
         emit(Notice(caveat))
     if not result.transmission_checked:
@@ -135,6 +138,19 @@ def _trial_name(name: str) -> str:
 
 def _users(store: CalSets, name: str) -> list[int]:
     return store.users(name) if isinstance(store, SharedCalSets) else []
+
+
+def _other_paths(store: CalSets, users: list[int], calibration: Calibration) -> list[str]:
+    if not isinstance(store, SharedCalSets):
+        return []
+    changes = {
+        user: describe_path_change(calibration.provenance.get("path"), store.path_of(user)) for user in users
+    }
+    return [
+        f"Warning: channel {channel} shows wrong values until it is set as in the calibration: {change}."
+        for channel, change in changes.items()
+        if change
+    ]
 
 
 def _attach(store: CalSets, name: str, channels: list[int]) -> None:

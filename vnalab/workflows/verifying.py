@@ -8,10 +8,10 @@ import skrf
 from vnalab.calibration.calibration import Calibration, apply_to_waves
 from vnalab.checks.verification import Verification, against_reference
 from vnalab.errors import InputError, did_you_mean
-from vnalab.files import PathLike
+from vnalab.files.reading import PathLike
+from vnalab.formats import read_network
 from vnalab.kits.kit import read_kit
 from vnalab.kits.responses import Response, Tabulated
-from vnalab.rf.touchstone import read_touchstone
 from vnalab.workflows.offline import usable_calibration
 
 LIMIT_DB = -30.0
@@ -25,7 +25,7 @@ def verify(
     limit_db: float = LIMIT_DB,
 ) -> Verification:
     """Compare a corrected device with its reference data, wherever that covers the sweep."""
-    known = reference if isinstance(reference, skrf.Network) else read_touchstone(Path(reference))
+    known = reference if isinstance(reference, skrf.Network) else read_network(Path(reference))
     if known.nports != device.nports:
         remedy = (
             "Say at which port it was measured, with --port." if known.nports == 1 else "Give one that fits."

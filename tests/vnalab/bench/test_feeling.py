@@ -5,14 +5,13 @@ import pytest
 from hypothesis import given, strategies as st
 
 import vnalab
-from tests.helpers import calibrate, edit
+from tests.helpers import calibrate, edit, update_table
 from tests.trials import Trial
 from vnalab.bench.chuck import Chuck
 from vnalab.bench.feeling import EarlyContact
 from vnalab.bench.instruments import Position
 from vnalab.bench.sensor import ContactSensor
 from vnalab.bench.settings import Bench
-from vnalab.editing import update_table
 
 BENCH = """
 [vna]

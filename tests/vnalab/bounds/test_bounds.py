@@ -11,7 +11,7 @@ import vnalab
 from benchmarks.bounds_coverage import study
 from tests.helpers import calibrate, edit, run_folder
 from tests.synthetic import Setup
-from vnalab.rf.touchstone import read_touchstone
+from vnalab.formats import read_network
 from vnalab.solvers.methods import METHODS
 
 EVERYTHING = {
@@ -91,6 +91,6 @@ def test_every_die_carries_its_bounds(start_bench, options, method):
     calibration = calibrate(bench, method, "cal")
     vnalab.map_wafer(bench.bench_file, calibration, bench.wafer_file, run_folder(bench))
     out = vnalab.export(run_folder(bench), run_folder(bench, "out"), bounds=True).parent
-    device = read_touchstone(out / pyarrow.parquet.read_table(out / "dies.parquet")["file"][0].as_py())
+    device = read_network(out / pyarrow.parquet.read_table(out / "dies.parquet")["file"][0].as_py())
     carried = pyarrow.parquet.read_table(out / "sparameters.parquet")["S11_u95"].to_numpy()[:8]
     np.testing.assert_allclose(carried, vnalab.uncertainty(calibration, device).u95[:, 0, 0], rtol=0.01)

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import vnalab
+from vnalab.formats import read_network
 from vnalab.rf.grid import within
-from vnalab.rf.touchstone import read_touchstone
 
 
 class Case:
@@ -24,9 +24,7 @@ class Case:
         return vnalab.read_job(self.folder / job, **options).solve()
 
     def errors(self, calibration):
-        raw, expected = (
-            read_touchstone(next(self.folder.glob(f"{name}.s*"))) for name in ("dut", "expected")
-        )
+        raw, expected = (read_network(next(self.folder.glob(f"{name}.s*"))) for name in ("dut", "expected"))
         return np.abs(calibration.apply(raw).s - expected.s).max(axis=(1, 2))
 
 

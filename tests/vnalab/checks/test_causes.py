@@ -9,7 +9,7 @@ import vnalab
 from benchmarks.field_bench import CONDITIONS, FieldBench
 from benchmarks.field_jobs import job_of
 from tests.synthetic import WIDE, Setup, delayed, job_for, network, trl_standards
-from vnalab.quantities import SECOND, parse
+from vnalab.files.quantities import SECOND, parse
 from vnalab.solvers.methods import METHODS
 
 SWEEPS = {"wide": WIDE, "log": np.geomspace(10e6, 110e9, 81), "banded": np.linspace(75e9, 110e9, 36)}

@@ -8,8 +8,8 @@ import pytest
 from benchmarks.field_bench import BENCHES
 from benchmarks.verdicts import one_run, solved
 from tests.synthetic import Setup, job_for
+from vnalab import formats
 from vnalab.kits.tolerances import Variations
-from vnalab.rf.touchstone import write_touchstone
 from vnalab.solvers.methods import METHODS
 
 
@@ -80,8 +80,8 @@ def test_it_is_shown_wherever_a_calibration_is(cli, tmp_path, monkeypatch):
     setup = Setup()
     text = 'method = "solt"\n'
     for name, table in job_for(setup, "solt")[0].items():
-        write_touchstone(tmp_path / f"{name}.s2p", table["measured"])
-        write_touchstone(tmp_path / f"{name}.ts", table["definition"])
+        formats.write(tmp_path / f"{name}.s2p", table["measured"])
+        formats.write(tmp_path / f"{name}.ts", table["definition"])
         text += f'[standards.{name}]\nmeasured = "{name}.s2p"\ndefinition = {{ file = "{name}.ts" }}\n'
     (tmp_path / "job.toml").write_text(text)
     report = json.loads(cli("solve", "job.toml", "--out", "a.vcal", "--json", "--band", "2GHz", "14 GHz"))

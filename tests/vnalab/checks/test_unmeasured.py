@@ -7,7 +7,7 @@ import vnalab
 from benchmarks.field_bench import CONDITIONS, FieldBench
 from benchmarks.field_jobs import job_of
 from tests.synthetic import Setup, job_for, network, two_port
-from vnalab.rf.touchstone import read_touchstone
+from vnalab.formats import read_network
 from vnalab.solvers.methods import METHODS
 
 
@@ -136,7 +136,7 @@ def test_real_one_path_data_fails(data):
     models = {"short": {"type": "short"}, "open": {"type": "open"}, "thru": {"type": "line"}}
     standards = {
         role: {
-            "measured": read_touchstone(data / "one-path" / f"{name}.s2p"),
+            "measured": read_network(data / "one-path" / f"{name}.s2p"),
             "definition": models.get(role, {"type": "load", "r": "50 ohm"}),
         }
         for role, name in names.items()

@@ -11,7 +11,7 @@ import vnalab
 from benchmarks.calibration_faults import bench_for
 from benchmarks.direct_bench import DirectBench
 from tests.synthetic import Setup, job_for, network
-from vnalab.files import Folder
+from vnalab.files.reading import Folder
 from vnalab.jobs.recorded import recorded_job
 from vnalab.kits.kit import Kit
 from vnalab.simulators.physics import Mishap

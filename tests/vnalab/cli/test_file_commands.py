@@ -6,7 +6,8 @@ import pytest
 
 from tests.helpers import edit
 from tests.synthetic import Setup, job_for, network
-from vnalab.rf.touchstone import read_touchstone, write_touchstone
+from vnalab import formats
+from vnalab.formats import read_network
 
 JOB = """
 method = "lrm"
@@ -30,7 +31,7 @@ def job(tmp_path, monkeypatch):
     files = {f"{name}.s2p": table["measured"] for name, table in job_for(SETUP, "lrm")[0].items()}
     files |= {"forward.s1p": SETUP.forward, "reverse.s1p": SETUP.reverse, "known.s2p": SETUP.odd_line()}
     for name, data in (files | {"device.s2p": SETUP.raw(SETUP.device)}).items():
-        write_touchstone(tmp_path / name, data)
+        formats.write(tmp_path / name, data)
     (tmp_path / "job.toml").write_text(JOB)
     return tmp_path / "job.toml"
 
@@ -39,7 +40,7 @@ def test_solve_and_apply(cli, tmp_path):
     report = json.loads(cli("solve", "job.toml", "--out", "a.vcal", "--json"))
     assert (report["verdict"], report["suspects"]) == ("pass", [])
     cli("apply", "a.vcal", "device.s2p", "--out", "out")
-    assert np.abs(read_touchstone(tmp_path / "out/device.s2p").s - SETUP.device.s).max() < 1e-9
+    assert np.abs(read_network(tmp_path / "out/device.s2p").s - SETUP.device.s).max() < 1e-9
     assert "Reference impedance: 50 ohm" in (tmp_path / "out/device.s2p").read_text()
 
 
@@ -70,12 +71,12 @@ def test_bad_jobs(cli, job, old, new, words):
 
 
 def test_differing_grids(cli, tmp_path):
-    write_touchstone(tmp_path / "match.s2p", network(SETUP.f * 1.01, SETUP.device.s))
+    formats.write(tmp_path / "match.s2p", network(SETUP.f * 1.01, SETUP.device.s))
     assert "frequency grids differ: match.s2p" in cli("solve", "job.toml", "--out", "a.vcal", status=2)
 
 
 def test_a_definition_is_never_extrapolated(cli, tmp_path):
-    write_touchstone(tmp_path / "known.s2p", SETUP.odd_line()[:50])
+    formats.write(tmp_path / "known.s2p", SETUP.odd_line()[:50])
     assert "covers 1 GHz to 50 GHz" in cli("solve", "job.toml", "--out", "a.vcal", status=2)
 
 

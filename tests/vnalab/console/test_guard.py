@@ -27,4 +27,5 @@ def test_only_its_own_page_with_the_token_is_answered(start_console):
         ask("/api/stop", "POST", Cookie=cookie, Origin=f"http://127.0.0.1:{parts.port + 1}"),
     ]
     assert {response.status for response in refused} == {403}
+    assert ask("/api/stop", "POST", Cookie=cookie, **{"Content-Length": "9999999"}).status == 413
     assert ask("/download/report/..", Cookie=cookie).status == 400

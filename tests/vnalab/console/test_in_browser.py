@@ -4,7 +4,7 @@ import numpy as np
 from playwright.sync_api import expect
 
 import vnalab
-from tests.helpers import calibrate, device_error, edit, run_folder, wait_until
+from tests.helpers import calibrate, device_error, edit, run_folder, update_table, wait_until
 from tests.trials import Trial
 from tests.vnalab.console.pages import (
     begin_calibration,
@@ -15,8 +15,7 @@ from tests.vnalab.console.pages import (
     set_sweep,
 )
 from vnalab.bench.settings import read_bench
-from vnalab.editing import update_table
-from vnalab.rf.touchstone import read_touchstone
+from vnalab.formats import read_network
 from vnalab.simulators.physics import Mishap
 
 
@@ -70,7 +69,7 @@ def test_a_half_leaky_calibration_by_chuck_and_a_live_sweep(start_bench, start_c
     with page.expect_download() as download:
         page.get_by_role("link", name="Save as Touchstone").click()
     download.value.save_as(saved := run_folder(bench, "live.s4p"))
-    sweep = read_touchstone(saved)
+    sweep = read_network(saved)
     assert np.abs(sweep.s - bench.truth("coupled_580", sweep.f)).max() < 1e-9
     press_pedal(page, "Hold")
     expect(page.locator("#doing")).to_have_text("Idle")
@@ -174,12 +173,13 @@ def test_confirming_the_axes_finding_the_contact_and_parking(bench, start_consol
     go_to(page, "Teach")
     press_pedal(page, "Start teaching")
     expect(page.get_by_role("button", name="Park")).to_be_disabled()
+    page.get_by_label("Overtravel").fill("30 um")
+    expect(page.get_by_label("Overtravel")).to_have_value("30 um")
     for name in ("Confirm the axes", "Saw right", "Saw down", "Go there"):
         click(page, name)
     page.get_by_text("500 µm").click()
     for _ in range(9):
         click(page, "▲ Raise")
-    page.get_by_label("Overtravel").fill("30 um")
     click(page, "Find it with the analyzer")
     click(page, "Find it with the analyzer")
     expect(page.locator("#page-teach")).to_contain_text("The probes touch at z = -4.00")

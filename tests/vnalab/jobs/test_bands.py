@@ -4,7 +4,7 @@ import pytest
 import vnalab
 from tests.helpers import calibrate, device_error, edit, run_folder
 from tests.synthetic import Setup, job_for, network
-from vnalab.rf.touchstone import read_touchstone
+from vnalab.formats import read_network
 
 
 @pytest.mark.parametrize("method", ["solt", "lrrm", "multiline-trl", "crosstalk"])
@@ -60,7 +60,7 @@ def test_a_bench_measures_and_maps_within_a_calibration_s_band(bench, tmp_path):
     assert device_error(bench, part) < 1e-9
     tally = vnalab.map_wafer(bench.bench_file, part, bench.wafer_file, tmp_path / "map")
     assert tally.done == tally.dies
-    die = read_touchstone(next(vnalab.export(tmp_path / "map", tmp_path / "out").parent.glob("**/*.s2p")))
+    die = read_network(next(vnalab.export(tmp_path / "map", tmp_path / "out").parent.glob("**/*.s2p")))
     assert die.f == pytest.approx(part.frequency)
 
 

@@ -9,7 +9,7 @@ import pytest
 import vnalab
 from tests.helpers import edit
 from tests.synthetic import Setup, job_for
-from vnalab.rf.touchstone import write_touchstone
+from vnalab import formats
 
 JOB = """version = 1
 method = "lrm"
@@ -36,7 +36,7 @@ def folder(tmp_path):
     files = {f"raw/{name}.s2p": table["measured"] for name, table in job_for(SETUP, "lrm")[0].items()}
     files |= {"raw/forward.s1p": SETUP.forward, "raw/reverse.s1p": SETUP.reverse}
     for name, data in (files | {"known lïne.s2p": SETUP.odd_line()}).items():
-        write_touchstone(tmp_path / name, data)
+        formats.write(tmp_path / name, data)
     return tmp_path
 
 
@@ -76,7 +76,7 @@ def test_raw_ratios_are_never_renormalised(folder, resistance):
 def test_a_definition_in_another_resistance_gives_the_same_calibration(folder):
     line = SETUP.odd_line()
     line.renormalize(75)
-    write_touchstone(folder / "known lïne.s2p", line)
+    formats.write(folder / "known lïne.s2p", line)
     assert error_of(folder) < 1e-9
 
 

@@ -5,7 +5,7 @@ import pytest
 import skrf
 
 import vnalab
-from vnalab.files import Folder
+from vnalab.files.reading import Folder
 from vnalab.kits.kit import read_kit
 from vnalab.kits.responses import parse_response
 

@@ -10,10 +10,10 @@ import pyarrow.parquet
 import pytest
 
 import vnalab
-from tests.helpers import calibrate, edit, run_folder, start_command, wait_until
+from tests.helpers import calibrate, edit, run_folder, start_command, update_table, wait_until
 from vnalab.bench.settings import read_bench
-from vnalab.editing import in_millimetres, update_table
-from vnalab.rf.touchstone import read_touchstone
+from vnalab.files.editing import in_millimetres
+from vnalab.formats import read_network
 from vnalab.runs.map_run import MapRun
 from vnalab.runs.store import holding_run
 from vnalab.simulators.physics import Mishap
@@ -50,7 +50,7 @@ def exported(bench, **options):
     table = vnalab.export(run_folder(bench), run_folder(bench, "out"), **options)
     rows = list(csv.DictReader(table.read_text().splitlines()))
     for row in filter(lambda row: row["file"], rows):
-        row["device"] = device = read_touchstone(table.parent / row["file"])
+        row["device"] = device = read_network(table.parent / row["file"])
         row["error"] = np.abs(
             device.s - bench.die_truth(int(row["col"]), int(row["row"]), device.f, row["subsite"])
         ).max()

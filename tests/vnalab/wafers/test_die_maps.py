@@ -181,3 +181,8 @@ def test_only_our_own_errors_come_out_of_a_damaged_map(name, at, cut, junk):
     at %= len(content)
     with contextlib.suppress(vnalab.InputError):
         assert read_die_map(content[:at] + junk + content[at + cut :], name).bins
+
+
+def test_a_spreadsheet_s_error_is_no_comment():
+    with pytest.raises(vnalab.InputError, match="line 3"):
+        read_die_map(b"col,row\n0,0\n#N/A,1\n1,1\n", "dies.csv")

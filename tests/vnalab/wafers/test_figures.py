@@ -3,7 +3,7 @@ import pytest
 import skrf
 
 import vnalab
-from vnalab.tables import validate
+from vnalab.files.tables import validate
 from vnalab.wafers.figures import Figure, bin_of
 
 FREQUENCY = np.linspace(1e9, 20e9, 20)

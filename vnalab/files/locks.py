@@ -10,7 +10,7 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from vnalab.errors import InputError, VnalabError
-from vnalab.files import reason
+from vnalab.files.reading import reason
 
 
 @contextmanager

@@ -6,8 +6,8 @@ from pathlib import Path
 import skrf
 
 from vnalab.errors import InputError
-from vnalab.files import write_atomically
-from vnalab.rf.touchstone import network, touchstone_text
+from vnalab.formats import as_bytes
+from vnalab.rf.networks import network
 
 
 def require_pairs(ports: int) -> None:
@@ -17,15 +17,17 @@ def require_pairs(ports: int) -> None:
         )
 
 
-def write_mixed_mode(single_ended: Path, data: skrf.Network, comments: Iterable[str] = ()) -> Path:
-    """As Touchstone 2, beside the single-ended file. Its [Reference] is that of each single-ended port."""
+def mixed_mode_path(single_ended: Path) -> Path:
+    return single_ended.with_name(f"{single_ended.stem}_mixed.ts")
+
+
+def mixed_mode_bytes(data: skrf.Network, comments: Iterable[str] = ()) -> bytes:
+    """As Touchstone 2. Its [Reference] is that of each single-ended port."""
     require_pairs(data.nports)
     modes = data.copy()
     modes.se2gmm(data.nports // 2)
     numbers = network(data.f, modes.s, data.z0)
     numbers.comments = data.comments
     order = " ".join(f"{mode}{port},{port + 1}" for mode in "DC" for port in range(1, data.nports, 2))
-    text = touchstone_text(numbers, comments, version="2.0")
-    path = single_ended.with_name(f"{single_ended.stem}_mixed.ts")
-    write_atomically(path, text.replace("\n[Network Data]", f"\n[Mixed-Mode Order] {order}\n[Network Data]"))
-    return path
+    text = as_bytes(Path("mixed.ts"), numbers, comments)
+    return text.replace(b"\n[Network Data]", f"\n[Mixed-Mode Order] {order}\n[Network Data]".encode(), 1)

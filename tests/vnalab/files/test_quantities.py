@@ -6,7 +6,7 @@ from hypothesis import given, settings, strategies as st
 
 import vnalab
 from tests.damage import damaged
-from vnalab.quantities import DBM, DEGREE, HERTZ, METRE, OHM, SECOND, parse, parse_option
+from vnalab.files.quantities import DBM, DEGREE, HERTZ, METRE, OHM, SECOND, parse, parse_option
 
 
 @pytest.mark.parametrize(

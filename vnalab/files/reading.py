@@ -1,15 +1,12 @@
-"""Reading users' files as they were saved, and writing ours so that a crash leaves no half of one."""
+"""Reading users' files as they were saved."""
 
 import codecs
 import os
 import re
 import stat
 import unicodedata
-import uuid
 from collections.abc import Mapping
-from contextlib import suppress
 from difflib import get_close_matches
-from itertools import count
 from pathlib import Path
 
 from vnalab.errors import InputError, located
@@ -60,6 +57,8 @@ def _names_in(folder: Path) -> list[str]:
 
 def decode(content: bytes, code_page: str | None = None) -> str:
     """Text with LF line ends, from Unicode in any form, or else from `code_page` or the Western one."""
+    if content.isascii() and b"\0" not in content[:8] and b"\r" not in content:
+        return content.decode()
     if encoding := _unicode_form(content):
         text = content.decode(encoding, errors="replace")
     elif code_page:
@@ -69,6 +68,14 @@ def decode(content: bytes, code_page: str | None = None) -> str:
         text = content.decode("utf-8", errors="surrogateescape").translate(_WESTERN)
     # Joining files leaves byte-order marks in the middle.
     return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def exact_encoding(content: bytes) -> str:
+    """One that keeps the byte-order mark as a character. UTF-8 stands for any code page too."""
+    form = _unicode_form(content) or "utf-8"
+    if form in ("utf-16", "utf-32"):
+        return f"{form}-le" if content.startswith(codecs.BOM_UTF16_LE) else f"{form}-be"
+    return form
 
 
 def is_unicode(content: bytes) -> bool:
@@ -89,48 +96,6 @@ def _unicode_form(content: bytes) -> str | None:
         return None
 
 
-def write_atomically(path: Path, content: bytes | str) -> None:
-    data = content.encode() if isinstance(content, str) else content
-    scratch = path.parent / f".{uuid.uuid4().hex}.part"
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with scratch.open("wb") as stream:
-            stream.write(data)
-            stream.flush()
-            os.fsync(stream.fileno())
-        scratch.replace(path)
-    except (OSError, ValueError) as error:
-        raise _unwritable(path, error) from None
-    finally:
-        with suppress(OSError, ValueError):
-            scratch.unlink()
-
-
-def unused_path(folder: Path, name: str) -> Path:
-    """`name` in the folder, or else the first of name-2, name-3 and so on that is free."""
-    candidates = (folder / (name if number == 1 else f"{name}-{number}") for number in count(1))
-    return next(path for path in candidates if not path.exists())
-
-
-def require_writable(path: Path) -> None:
-    """Find out before a measurement, not after it."""
-    if path.is_dir():
-        raise InputError(f"{path} is a folder. Name a file.")
-    trial = path.parent / f".{uuid.uuid4().hex}.part"
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        trial.touch()
-        trial.unlink()
-    except (OSError, ValueError) as error:
-        raise _unwritable(path, error) from None
-
-
-def _unwritable(path: Path, error: Exception) -> InputError:
-    return InputError(
-        f"{path} cannot be written ({reason(error)}). Check the path, its access and the free space."
-    )
-
-
 def same_file(first: Path, second: Path) -> bool:
     try:
         return first.samefile(second)
@@ -140,19 +105,6 @@ def same_file(first: Path, second: Path) -> bool:
 
 def reason(error: BaseException) -> str:
     return getattr(error, "strerror", None) or str(error) or type(error).__name__
-
-
-def unique_stem(name: str, taken: set[str]) -> str:
-    """A user's name as a file name that is safe on every system and not yet in `taken`, which it joins."""
-    base = re.sub(r"[^\w-]", "_", name)[:80] or "_"
-    if re.fullmatch(r"con|prn|aux|nul|com\d|lpt\d", base, re.IGNORECASE):
-        base += "_"
-    stem, number = base, 1
-    while stem.casefold() in taken:
-        number += 1
-        stem = f"{base}-{number}"
-    taken.add(stem.casefold())
-    return stem
 
 
 class Folder:

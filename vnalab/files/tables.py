@@ -9,8 +9,8 @@ from typing import Any, ClassVar, Literal, TypeVar, get_args, get_origin
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
 from vnalab.errors import InputError, did_you_mean
-from vnalab.files import MAX_DEPTH, is_unicode
-from vnalab.toml_text import TOO_DEEP, toml_text
+from vnalab.files.reading import MAX_DEPTH, is_unicode
+from vnalab.files.toml_text import TOO_DEEP, toml_text
 
 Raw = dict[str, Any]
 
@@ -126,6 +126,9 @@ def validate(model: type[AnyTable], table: object, at: str = "") -> AnyTable:
         message = "is missing. Add it"
     elif problem["type"] == "value_error":
         message = str(problem["ctx"]["error"])
+    elif problem["type"] == "too_long" and problem["ctx"]["field_type"] == "Dictionary":
+        limit = problem["ctx"]["max_length"]
+        message = f"has {len(problem['input']):,} entries, and the limit is {limit:,}. Keep fewer in one file"
     elif problem["type"] in _EXPECTED:
         message = f"expected {_EXPECTED[problem['type']]}, not {problem['input']!r:.60}"
     elif problem["type"] == "literal_error" and (words := re.findall(r"'(.*?)'", problem["ctx"]["expected"])):

@@ -7,8 +7,7 @@ from hypothesis import given, settings
 
 import vnalab
 from tests.damage import damaged
-from vnalab.rf import touchstone_rows
-from vnalab.rf.touchstone import read_touchstone
+from vnalab.formats import read_network, touchstone, touchstone_rows
 
 F = np.array([1.5e9, 2.25e9, 40e9])
 HERTZ = {"Hz": 1, "kHz": 1e3, "MHz": 1e6, "GHz": 1e9}
@@ -37,7 +36,7 @@ HFSS = """# GHZ S MA
 
 
 def read(content, name="a.s2p"):
-    return read_touchstone(Path(name), content.encode() if isinstance(content, str) else content)
+    return read_network(Path(name), content.encode() if isinstance(content, str) else content)
 
 
 def matrices(ports):
@@ -190,7 +189,8 @@ def test_what_could_be_misread_is_refused(name, text, words):
 def test_long_sweeps_and_their_limit(monkeypatch):
     text = "# Hz S RI\n" + "".join(f"{n} 0.5 0\n" for n in range(100_001))
     assert len(read(text, "a.s1p")) == 100_001
-    monkeypatch.setattr(touchstone_rows, "MAX_POINTS", 10_000)
+    for module in (touchstone, touchstone_rows):
+        monkeypatch.setattr(module, "MAX_POINTS", 10_000)
     with pytest.raises(vnalab.InputError, match="more than 10,000 points"):
         read(text, "a.s1p")
 

@@ -12,13 +12,13 @@ from hypothesis import given, settings, strategies as st
 import vnalab
 from tests.damage import damaged
 from vnalab.bench.settings import Bench, read_bench
-from vnalab.files import Folder
+from vnalab.files.reading import Folder
+from vnalab.files.tables import parse_toml
+from vnalab.files.toml_text import MAX_TOML_BYTES
 from vnalab.jobs.recipe import choose_recipe
 from vnalab.jobs.recorded import recorded_job
 from vnalab.kits.kit import Kit, read_kit
 from vnalab.simulators.bench import SimulatedBench
-from vnalab.tables import parse_toml
-from vnalab.toml_text import MAX_TOML_BYTES
 from vnalab.wafers.layout import lay_out
 from vnalab.wafers.plan import WaferFile
 

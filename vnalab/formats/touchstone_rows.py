@@ -8,11 +8,10 @@ import re
 from dataclasses import dataclass, field
 
 from vnalab.errors import InputError
-from vnalab.quantities import THOUSANDS_OR_DECIMAL
+from vnalab.files.quantities import THOUSANDS_OR_DECIMAL
+from vnalab.formats.touchstone_header import Header, Options, header_of, parse_keyword, parse_options
+from vnalab.rf.networks import EXPORT_AGAIN
 from vnalab.rf.sweep import MAX_POINTS
-from vnalab.rf.touchstone_header import Header, Options, header_of, parse_keyword, parse_options
-
-EXPORT_AGAIN = "Save it again as Touchstone S-parameters."
 
 _NOISE_COLUMNS = 5
 _PADDING = ' \t\u00a0";,\x1a'
@@ -29,6 +28,7 @@ class Rows:
     lines: list[int] = field(default_factory=list)
     # A field solver states the ports' impedances in a comment after each point.
     impedances: list[str] = field(default_factory=list)
+    has_noise: bool = False
 
 
 def sort_lines(text: str, name: str) -> Rows:
@@ -37,8 +37,7 @@ def sort_lines(text: str, name: str) -> Rows:
             f"has far more lines than {MAX_POINTS:,} points need. Check that it is the right file."
         )
     lines = text.split("\n")
-    header, start = _read_header(lines, name)
-    _check_heading(lines[:start], header)
+    header, start = read_header(lines, name)
     rows = _read_points(lines, start, header)
     if header.points not in (None, len(rows.points)):
         raise InputError(f"announces {header.points} points but holds {len(rows.points)}. {EXPORT_AGAIN}")
@@ -61,7 +60,7 @@ def _content(line: str) -> str:
     return line.partition("!")[0].strip(_PADDING).strip()
 
 
-def _read_header(lines: list[str], name: str) -> tuple[Header, int]:
+def read_header(lines: list[str], name: str) -> tuple[Header, int]:
     """The header, and the index of the first line of numbers."""
     options: Options | None = None
     keywords: dict[str, list[str]] = {}
@@ -85,7 +84,9 @@ def _read_header(lines: list[str], name: str) -> tuple[Header, int]:
         elif any(numbers) if options else len(numbers) > 2 and all(numbers):
             start = index
             break
-    return header_of(name, options, keywords), start
+    header = header_of(name, options, keywords)
+    _check_heading(lines[:start], header)
+    return header, start
 
 
 def _one_set_of_options(first: Options | None, line: str) -> Options | None:
@@ -136,6 +137,7 @@ def _read_points(lines: list[str], start: int, header: Header) -> Rows:
             if section != "network data":
                 if section == "end" or len(words) != _NOISE_COLUMNS:
                     raise InputError("more data follows the end of the sweep. Keep one sweep in a file.")
+                rows.has_noise = True
                 continue
             # Version 1 wraps between pairs only, which tells a wrong port count from a wrapped row.
             if len(point) + len(words) > needed or (header.version == 1 and len(words) % 2 == bool(point)):

@@ -75,9 +75,8 @@ def parse_options(line: str) -> Options | None:
             reference.append(word)
         else:
             raise InputError(f"{word!r:.30} has no meaning in the option line. Write it like {_EXAMPLE}.")
-    if reference == []:
-        raise InputError(f"R has no resistance after it. Write the option line like {_EXAMPLE}.")
-    return Options(**stated, reference=_resistances(reference or ["50"]))
+    # With nothing after R, the ports' impedances have to follow in comments.
+    return Options(**stated, reference=_resistances(["50"] if reference is None else reference))
 
 
 def parse_keyword(line: str) -> tuple[str, list[str]]:
@@ -101,7 +100,7 @@ def header_of(name: str, options: Options | None, keywords: dict[str, list[str]]
     if options.parameter in "gh" and ports != 2:
         raise InputError("G- and H-parameters need two ports. Correct the option line.")
     reference = _resistances(keywords["reference"]) if "reference" in keywords else options.reference
-    if len(reference) not in (1, ports):
+    if len(reference) not in (0, 1, ports):
         raise InputError(
             f"states {len(reference)} reference resistances for {ports} port(s). Give one for each."
         )

@@ -3,8 +3,8 @@
 import re
 
 from vnalab.errors import InputError
-from vnalab.files import MAX_DEPTH, check_size, decode
-from vnalab.quantities import THOUSANDS_OR_DECIMAL
+from vnalab.files.quantities import THOUSANDS_OR_DECIMAL
+from vnalab.files.reading import MAX_DEPTH, check_size, decode
 
 MAX_TOML_BYTES = 16 << 20
 TOO_DEEP = f"is nested more than {MAX_DEPTH} deep. Check that it is the right file."

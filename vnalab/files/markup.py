@@ -6,7 +6,7 @@ from xml.etree.ElementTree import Element, TreeBuilder
 from xml.parsers import expat
 
 from vnalab.errors import InputError
-from vnalab.files import MAX_DEPTH, check_size, decode
+from vnalab.files.reading import MAX_DEPTH, check_size, decode
 
 MAX_XML_BYTES = 64 << 20
 

@@ -1,0 +1,1 @@
+"""Reading what people type, and saving so that nothing is lost."""
