@@ -13,8 +13,10 @@ demo: .venv/installed
 	"$(BIN)/vnalab" demo
 
 # One process per core, so the linear algebra must not start threads of its own.
+# One more than the cores, as many tests wait for a simulated instrument.
+WORKERS ?= $(shell $(PYTHON) -c "import os; print(min(os.cpu_count(), 8) + 1)")
 test: .venv/installed
-	OPENBLAS_NUM_THREADS=1 "$(BIN)/pytest" -n auto
+	OPENBLAS_NUM_THREADS=1 "$(BIN)/pytest" -n $(WORKERS) --dist worksteal
 
 # mypy and import-linter do not follow setuptools' package-dir, so they read a merged copy.
 lint: .venv/linters-installed $(BIOME)/installed

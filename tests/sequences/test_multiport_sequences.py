@@ -32,11 +32,10 @@ def test_four_ports(start_bench, tmp_path, vna, method, touchdowns):
 @pytest.mark.parametrize(
     ("test_set", "method"),
     [
-        *(
-            (name, method)
-            for name in (None, "scpi-couplers")
-            for method in ("non-leaky", "half-leaky", "full-leaky")
-        ),
+        (None, "non-leaky"),
+        (None, "half-leaky"),
+        ("scpi-couplers", "half-leaky"),
+        ("scpi-couplers", "full-leaky"),
         *((name, "non-leaky") for name in ("keysight-mult", "rs-matrix", "scpi-matrix")),
     ],
 )

@@ -121,7 +121,8 @@ def _filled_in(
             value = abs(raws[name][0, i, j])
             if name in quiet:
                 # Leakage that a model ignores, or that no other standard shows, is rightly zero.
-                witnesses = quiet if i == j else _comparable(name, quiet, raws, rough)
+                may_be_apart = readings.size > 4 and is_filler(raws[name][:, j, i])
+                witnesses = quiet if i == j else _comparable(name, quiet, raws, rough, may_be_apart)
                 counts = i == j or (i, j) in leaky
                 missing = counts and _others_show_it(raws, witnesses, filled, rough, i, j)
             else:
@@ -136,14 +137,21 @@ def _filled_in(
 
 
 def _comparable(
-    name: str, others: list[str], raws: dict[str, Complex], rough: dict[str, Complex | None]
+    name: str,
+    others: list[str],
+    raws: dict[str, Complex],
+    rough: dict[str, Complex | None],
+    may_be_apart: bool,
 ) -> list[str]:
-    """A thru carries one probe's leakage to the other. Other standards do not, so a simulation has zeros there."""
+    """A thru carries one probe's leakage to the other. Loads alone do not, so a simulation has zeros there.
+
+    Among many ports, two `may_be_apart` so far that only a thru between others brings them together.
+    """
 
     def couples(s: Complex | None) -> bool:
         return s is not None and bool((s * (1 - np.eye(s.shape[-1]))).any())
 
-    if not couples(raws[name]):
+    if not couples(raws[name]) or (couples(rough[name]) and not may_be_apart):
         return others
     return [other for other in others if not couples(rough[other])]
 

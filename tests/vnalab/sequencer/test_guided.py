@@ -7,7 +7,7 @@ import pytest
 import vnalab
 from tests.helpers import calibrate, device_error, edit, run_folder, start_command, wait_until
 from vnalab.workflows.connecting import holding
-from vnalab.workflows.offline import corrected_file
+from vnalab.workflows.correcting import corrected_file
 
 
 class Hands:

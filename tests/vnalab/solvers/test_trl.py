@@ -21,7 +21,10 @@ def test_one_line_is_followed_through_its_degenerate_bands_and_they_are_reported
     setup = Setup()
     calibration = setup.solve("trl", trl_standards(setup, [1.5e-3]))
     assert setup.error(calibration) < 1e-9
-    assert "1 GHz to 4 GHz, 39 GHz to 48 GHz, 83 GHz to 91 GHz" in calibration.notes[0]
+    # Without noise, only the point that is within 2° of half a wave is in danger.
+    (finding,) = calibration.findings
+    assert "1 GHz to 4 GHz, 39 GHz to 48 GHz, 83 GHz to 91 GHz" in finding.message
+    assert finding.bands == ((43e9, 43e9),)
     setup.noise = 3e-3
     (finding,) = setup.solve("trl", trl_standards(setup, [1.5e-3])).findings
     half_wave = 299792458 / (2 * 1.5e-3 * np.sqrt(5.3))
