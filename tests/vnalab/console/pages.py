@@ -9,10 +9,13 @@ BETWEEN_CLICKS = 480
 
 
 def press_pedal(page, label):
-    expect(page.locator(".pedal:visible")).to_contain_text(label)
+    # Until its first drawing a page has empty pedals, and for a moment after a change of tab a stale one.
+    pedal = page.locator(".pedal:visible:not(:empty)")
+    expect(pedal).to_contain_text(label)
     page.wait_for_timeout(BETWEEN_CLICKS)
+    expect(pedal).to_contain_text(label)
     page.keyboard.press("Space")
-    expect(page.locator(".pedal:visible")).not_to_have_text(f"{label}Space")
+    expect(pedal).not_to_have_text(f"{label}Space")
 
 
 def click(page, name):
@@ -36,6 +39,7 @@ def calibrate_by_chuck(page, method):
     begin_calibration(page, method)
     press_pedal(page, "Finish and save")
     expect(page.locator("#chosen")).to_contain_text("pass")
+    expect(page.locator("#doing")).to_have_text("Idle")
 
 
 def set_sweep(page, **values):
