@@ -23,7 +23,12 @@ from vnalab.runs.map_run import MapRun
 from vnalab.runs.store import kind_of
 from vnalab.sequencer.events import Listener, Notice
 from vnalab.wafers.evaluation import check_plan
-from vnalab.workflows.measuring import require_same_analyzer, require_same_path, require_same_power
+from vnalab.workflows.measuring import (
+    has_ports_of,
+    require_same_analyzer,
+    require_same_path,
+    require_same_power,
+)
 from vnalab.workflows.offline import usable_calibration
 
 _FORMATS = ("all", "parquet")
@@ -85,7 +90,7 @@ def _fitting(run: MapRun, calibration: Calibration, force: bool) -> Calibration:
         raise InputError(
             f"The calibration {difference}. Error terms are never interpolated: give one of the run's sweep."
         )
-    if bench.ports != calibration.ports or bool(bench.routes) != (calibration.error_terms.kind == "per-path"):
+    if not has_ports_of(bench, calibration):
         raise InputError(
             f"The calibration is not for the run's {bench.ports} ports and test set. Give one that is."
         )

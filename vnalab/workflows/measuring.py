@@ -114,6 +114,12 @@ def confirm_spacing(rig: Rig, what: str, spacing: float | None, calibration: Cal
         rig.require(Prompt(text, False, spacing=spacing))
 
 
+def has_ports_of(bench: Bench, calibration: Calibration) -> bool:
+    """As many, and behind the same kind of test set."""
+    per_path = isinstance(calibration.error_terms, PathTerms)
+    return bench.ports == calibration.ports and bool(bench.routes) == per_path
+
+
 def bench_for(
     bench: Bench, calibration: Calibration, force: bool, emit: Listener, *, subset: bool = False
 ) -> Bench:
@@ -122,9 +128,7 @@ def bench_for(
     The powers and attenuators are always the bench's own, since they are what protects the device.
     With `subset`, the bench may sweep only some of the calibration's points.
     """
-    if bench.ports != calibration.ports or bool(bench.routes) != isinstance(
-        calibration.error_terms, PathTerms
-    ):
+    if not has_ports_of(bench, calibration):
         raise InputError(
             f"{bench.origin}: its {bench.ports} ports or its test set are not those of the calibration, which has "
             f"{calibration.ports} ports and {calibration.error_terms.kind} terms. Calibrate this bench."
